@@ -1,0 +1,50 @@
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from twophase.cli.main import run
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=25,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public reference data, which is not part of the repository."""
+    if not os.environ.get("TWOPHASE_DATA"):
+        pytest.skip("TWOPHASE_DATA is not set: see docs/development.md")
+    return Path(os.environ["TWOPHASE_DATA"])
+
+
+@pytest.fixture(scope="session")
+def districts():
+    """The folder of shipped districts."""
+    return Path(__file__).parents[1] / "districts"
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command line in this process."""
+
+    def call(*words):
+        status = run([str(word) for word in words])
+        return Ran(status, *capsys.readouterr())
+
+    return call

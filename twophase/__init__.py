@@ -1,0 +1,75 @@
+"""Plan district heating networks: route, size, and prove by simulation.
+
+What this module exports is the public API. Each name loads its libraries when first used.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from twophase.api.design import check as check
+    from twophase.api.design import write_design as write_design
+    from twophase.api.export import export_pandapipes as export_pandapipes
+    from twophase.api.operation import write_operation as write_operation
+    from twophase.io.dhnx import import_dhnx as import_dhnx
+    from twophase.io.district import read_district as read_district
+    from twophase.io.district import write_district as write_district
+    from twophase.io.gis import import_gis as import_gis
+    from twophase.io.parse import make_district as make_district
+    from twophase.io.topotherm import import_topotherm as import_topotherm
+    from twophase.model.design import Design as Design
+    from twophase.model.district import District as District
+    from twophase.model.errors import InfeasibleError as InfeasibleError
+    from twophase.model.errors import InputError as InputError
+    from twophase.model.errors import SolverError as SolverError
+    from twophase.model.errors import TwophaseError as TwophaseError
+    from twophase.model.operation import Operation as Operation
+    from twophase.operation.operate import operate as operate
+    from twophase.pipeline import design as design
+    from twophase.pipeline import simulate as simulate
+    from twophase.sizing.penalization import Penalization as Penalization
+    from twophase.sizing.penalization import Penalty as Penalty
+    from twophase.study.compare import Comparison as Comparison
+    from twophase.study.compare import compare as compare
+    from twophase.study.generate import generate as generate
+
+_HOMES = {
+    "Comparison": "study.compare",
+    "Design": "model.design",
+    "District": "model.district",
+    "InfeasibleError": "model.errors",
+    "InputError": "model.errors",
+    "Operation": "model.operation",
+    "Penalization": "sizing.penalization",
+    "Penalty": "sizing.penalization",
+    "SolverError": "model.errors",
+    "TwophaseError": "model.errors",
+    "check": "api.design",
+    "compare": "study.compare",
+    "design": "pipeline",
+    "export_pandapipes": "api.export",
+    "generate": "study.generate",
+    "import_dhnx": "io.dhnx",
+    "import_gis": "io.gis",
+    "import_topotherm": "io.topotherm",
+    "make_district": "io.parse",
+    "operate": "operation.operate",
+    "read_district": "io.district",
+    "simulate": "pipeline",
+    "write_design": "api.design",
+    "write_district": "io.district",
+    "write_operation": "api.operation",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'twophase' has no attribute {name!r}")
+    return getattr(import_module(f"twophase.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

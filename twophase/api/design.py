@@ -1,0 +1,26 @@
+"""Check a district before design, and write the design."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from twophase.io.district import Folder, read_checked, write_files
+from twophase.io.folders import replacing
+from twophase.model.design import Design
+from twophase.model.district import District
+from twophase.physics.capacity import capacity_problems
+
+
+def check(folder: Folder, settings: Mapping[str, Any] | None = None) -> District:
+    """Read a district and check that it can be designed. Raises one `InputError` with every fault."""
+    return read_checked(folder, settings or {}, capacity_problems)
+
+
+def write_design(design: Design, folder: Folder) -> None:
+    """Write a design whole or not at all, to a new or empty folder or over an earlier design."""
+    results = {"pipes": design.pipes, "consumers": design.consumers, "plants": design.plants}
+    tables = {**design.district.tables(), **results, "node_results": design.nodes, **design.tables}
+    with replacing(folder, "design", [design.source.folder]) as draft:
+        write_files(draft, tables, design.district.settings)
+        summary = json.dumps(design.summary, indent=2, allow_nan=False)
+        (draft / "summary.json").write_text(summary + "\n", encoding="utf-8")

@@ -1,0 +1,7 @@
+"""The `compare` commands."""
+
+import typer
+
+
+def register(app: typer.Typer) -> None:
+    """No commands yet."""

@@ -1,0 +1,7 @@
+"""The `generate` commands."""
+
+import typer
+
+
+def register(app: typer.Typer) -> None:
+    """No commands yet."""

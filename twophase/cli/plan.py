@@ -1,0 +1,111 @@
+"""The commands `design`, `simulate` and `check`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import twophase
+from twophase.cli.common import DistrictArgument, OutOption, SetOption, overrides, say
+from twophase.cli.summary import describe
+from twophase.io.folders import check_target
+from twophase.model.errors import InfeasibleError, InputError, Problem, quoted
+from twophase.model.progress import log
+
+if TYPE_CHECKING:
+    from twophase.model.cases import Outages
+
+OutagesOption = Annotated[
+    str, typer.Option(metavar="N|all", help="Hold with any one of the N largest plants out.")
+]
+
+
+def register(app: typer.Typer) -> None:
+    for command in (design, simulate, check):
+        app.command()(command)
+
+
+def design(
+    district: DistrictArgument,
+    out: OutOption,
+    method: Annotated[
+        str, typer.Option(metavar="M", help="discrete, round, ramp_1, ramp_2, or th_1 to th_4.")
+    ] = "discrete",
+    routing: Annotated[
+        str | None,
+        typer.Option(
+            metavar="R", help="heat-flow (default), hydraulic (default with --outages) or global."
+        ),
+    ] = None,
+    outages: OutagesOption = "0",
+    nlp_solver: Annotated[
+        str, typer.Option(metavar="S", help="ipopt, cyipopt, sqp or pyoptsparse:NAME.")
+    ] = "ipopt",
+    milp_solver: Annotated[
+        str, typer.Option(metavar="S", help="Any Pyomo solver's name.")
+    ] = "highs",
+    gap: Annotated[
+        float, typer.Option(metavar="G", help="Routing gap to stop at, as a share: 0.01 is 1 %.")
+    ] = 1e-4,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="For routing, which then returns its best.")
+    ] = 60.0,
+    settings: SetOption = None,
+) -> None:
+    """Route and size a network, and prove by simulation that it holds."""
+    check_target(out, "design", [district])
+    result = twophase.design(
+        twophase.check(district, overrides(settings)),
+        method=method,
+        routing=routing,
+        outages=_outages(outages),
+        nlp_solver=nlp_solver,
+        milp_solver=milp_solver,
+        gap=gap,
+        time_limit=time_limit,
+    )
+    _deliver(result, out)
+
+
+def simulate(
+    district: DistrictArgument,
+    out: OutOption,
+    outages: OutagesOption = "0",
+    settings: SetOption = None,
+) -> None:
+    """Simulate a network as it stands, and list the limits that it breaks."""
+    check_target(out, "design", [district])
+    network = twophase.read_district(district, overrides(settings))
+    log.info("Simulating")
+    _deliver(twophase.simulate(network, outages=_outages(outages)), out)
+
+
+def check(district: DistrictArgument, settings: SetOption = None) -> None:
+    """Check a district's files, and list every fault."""
+    found = twophase.check(district, overrides(settings))
+    pipes, consumers = found.pipes, found.consumers
+    say(
+        f"{found.name}: no problems found.\n"
+        f"  Consumers  {len(consumers):,} ({consumers.optional.sum():,} optional), "
+        f"{consumers.peak_w.sum() / 1e3:,.0f} kW\n"
+        f"  Pipes      {len(pipes):,} ({pipes.existing.sum():,} existing), {pipes.length_m.sum():,.0f} m\n"
+        f"  Plants     {len(found.plants):,}"
+    )
+
+
+def _outages(text: str) -> "Outages":
+    if text == "all":
+        return "all"
+    if not text.isdecimal():
+        raise InputError(Problem(f"--outages is {quoted(text)}", "Give a count of plants, or all."))
+    return int(text)
+
+
+def _deliver(result: "twophase.Design", out: Path) -> None:
+    log.info("Writing the results")
+    twophase.write_design(result, out)
+    say(
+        f"{describe(result.source.name, result.summary)}\nWritten to {out}; open {out / 'report.html'}"
+    )
+    if not result.feasible:
+        raise typer.Exit(InfeasibleError.exit_status)

@@ -1,0 +1,1 @@
+"""Tables, district folders, GIS files and the formats of other tools."""

@@ -1,0 +1,1 @@
+"""Frozen data in SI units. Nothing here reads a file or calls a solver."""

@@ -1,0 +1,117 @@
+"""A district: streets, consumers and plants, with the settings to plan them by."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from twophase.model.arrays import Flags, Floats, Ints, given_or
+from twophase.model.catalogue import default_catalogue
+from twophase.model.settings import Settings
+from twophase.model.tables import Catalogue, Consumers, Nodes, Periods, Pipes, Plants, Table
+from twophase.model.units import KW
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class District:
+    """The input of every command. Get one from `read_district`, `make_district` or `generate`."""
+
+    pipes: Pipes
+    consumers: Consumers
+    plants: Plants
+    nodes: Nodes
+    catalogue: Catalogue = field(default_factory=default_catalogue)
+    periods: Periods = field(default_factory=lambda: Periods.of(0))
+    settings: Settings = field(default_factory=Settings)
+    name: str = "district"
+    folder: Path | None = None  # where it was read from, which no result may overwrite
+
+    def __repr__(self) -> str:
+        counts = (f"{len(t)} {t.name}" for t in (self.pipes, self.consumers, self.plants))
+        return f"<District {self.name!r}: {', '.join(counts)}>"
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables as their files have them. `make_district(**tables)` takes them back."""
+        held: list[Table] = [self.pipes, self.consumers, self.plants, self.catalogue]
+        held += [self.nodes] if self.nodes.located else []
+        held += [self.periods] if len(self.periods) else []
+        return {table.name: table.frame(self.nodes.id) for table in held}
+
+    def with_settings(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with some settings changed, as in `{"temperatures.supply_c": 75}`."""
+        return replace(self, settings=self.settings.changed(changes))
+
+
+def part_of(district: District, pipes: Flags, consumers: Flags, plants: Flags) -> District:
+    """The district of some pipes, consumers and plants, with only the nodes that they touch."""
+    lines = district.pipes.take(pipes)
+    users, sources = district.consumers.take(consumers), district.plants.take(plants)
+    used = np.unique(np.concatenate([lines.start, lines.end, users.node, sources.node]))
+    return replace(
+        district,
+        pipes=replace(
+            lines, start=used.searchsorted(lines.start), end=used.searchsorted(lines.end)
+        ),
+        consumers=replace(users, node=used.searchsorted(users.node)),
+        plants=replace(sources, node=used.searchsorted(sources.node)),
+        nodes=district.nodes.take(used),
+    )
+
+
+def pieces(node_count: int, start: Ints, end: Ints) -> Ints:
+    """For each node, the number of the connected piece that it lies in."""
+    joins = coo_array((np.ones(len(start)), (start, end)), shape=(node_count, node_count))
+    return np.asarray(connected_components(joins, directed=False)[1], dtype=int)
+
+
+def reached(district: District, pipes: Flags, plants: Flags) -> Flags:
+    """The nodes that some plants reach through some pipes."""
+    piece = pieces(len(district.nodes), district.pipes.start[pipes], district.pipes.end[pipes])
+    return np.isin(piece, piece[district.plants.node[plants]])
+
+
+def return_c(district: District) -> Floats:
+    """Each consumer's return temperature."""
+    return given_or(district.consumers.return_c, district.settings.temperatures.return_c)
+
+
+def min_supply_c(district: District) -> Floats:
+    """Each consumer's least inlet temperature, or NaN."""
+    common = district.settings.temperatures.min_supply_c
+    return given_or(district.consumers.min_supply_c, np.nan if common is None else common)
+
+
+def supply_c(district: District) -> Floats:
+    """Each plant's supply temperature at the design point."""
+    return given_or(district.plants.supply_c, district.settings.temperatures.supply_c)
+
+
+def heat_cost_eur_kwh(district: District) -> Floats:
+    """Each plant's cost of heat."""
+    return given_or(
+        district.plants.heat_cost_eur_kwh, district.settings.economics.heat_cost_eur_kwh
+    )
+
+
+def period_loads_w(district: District) -> Floats:
+    """The consumers' loads, a row to a period."""
+    consumers, periods = district.consumers, district.periods
+    loads = np.outer(periods.load_share, consumers.peak_w)
+    for row, period in enumerate(periods.id):
+        if period in consumers.period_load_w:
+            loads[row] = given_or(consumers.period_load_w[period], loads[row])
+    return loads
+
+
+def annual_kwh(district: District) -> Floats:
+    """Each consumer's heat a year: as given, else from the periods, else by full-load hours."""
+    if len(district.periods):
+        derived = district.periods.hours @ period_loads_w(district) / KW
+    else:
+        derived = district.consumers.peak_w / KW * district.settings.economics.full_load_hours
+    return given_or(district.consumers.annual_kwh, derived)

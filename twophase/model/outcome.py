@@ -1,0 +1,16 @@
+"""One vocabulary for how a solve ended, whatever the solver."""
+
+from enum import StrEnum
+
+
+class Outcome(StrEnum):
+    OPTIMAL = "optimal"  # within the gap or tolerance asked for; local for an NLP
+    ACCEPTABLE = "acceptable"  # feasible, and optimal to a looser tolerance only
+    TIME_LIMIT = "time_limit"
+    ITERATION_LIMIT = "iteration_limit"
+    INFEASIBLE = "infeasible"
+    FAILED = "failed"
+
+    @property
+    def converged(self) -> bool:
+        return self in (Outcome.OPTIMAL, Outcome.ACCEPTABLE)

@@ -1,0 +1,1 @@
+"""Operating strategies for a finished network."""

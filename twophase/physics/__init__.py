@@ -1,0 +1,1 @@
+"""Pipe equations, simulation, limits and costs."""

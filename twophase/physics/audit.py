@@ -1,0 +1,116 @@
+"""Simulate a sized district in each of its load cases."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from twophase.model.arrays import Floats, best_by, given_or
+from twophase.model.cases import Case, load_cases
+from twophase.model.design import Violation
+from twophase.model.district import District, part_of, reached
+from twophase.model.errors import InputError, Problem, name_some
+from twophase.physics.dispatch import dispatched_state
+from twophase.physics.dispatch_step import MARGIN
+from twophase.physics.limits import Inherited, violations
+from twophase.physics.network import Network
+from twophase.physics.state import State
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """A network's states, the peak first, and the limits that it is excused for breaking."""
+
+    states: Sequence[State]
+    inherited: Inherited
+
+    @property
+    def peak(self) -> State:
+        return self.states[0]
+
+    @property
+    def district(self) -> District:
+        return self.peak.district
+
+    @cached_property
+    def violations(self) -> list[Violation]:
+        return [breach for state in self.states for breach in violations(state, self.inherited)]
+
+    @property
+    def caused(self) -> list[Violation]:
+        """The breaches that the existing network did not have, or had less of."""
+        return [breach for breach in self.violations if not breach.preexisting]
+
+    @property
+    def plant_heat_w(self) -> Floats:
+        """The most that each plant gives in any case."""
+        return np.asarray(np.max([state.plant_heat_w for state in self.states], axis=0))
+
+    @property
+    def added_w(self) -> Floats:
+        """The capacity that must be bought, with the room that a dispatch leaves itself."""
+        plants, heat_w = self.district.plants, self.plant_heat_w
+        short_w = np.where(
+            heat_w > plants.standing_w + 1e-6, heat_w / (1 - MARGIN) - plants.standing_w, 0.0
+        )
+        return np.asarray(np.minimum(short_w, plants.addable_w))
+
+
+def audit(
+    network: Network,
+    cases: Sequence[Case],
+    inherited: Inherited | None = None,
+    planned_w: Floats | None = None,
+    near: Audit | None = None,
+) -> Audit:
+    """Set flows hold at the peak; in the other cases every running plant is dispatched."""
+    plants = network.district.plants
+    planned_w = plants.standing_w if planned_w is None else planned_w
+    earlier = {state.case.name: state for state in near.states} if near else {}
+    states: list[State] = []
+    for case in cases:
+        set_flows = _set_flows(network, case) if case.kind == "peak" else None
+        start = earlier.get(case.name, states[0] if case.kind == "outage" else None)
+        states.append(dispatched_state(network, case, planned_w, set_flows, start))
+        # What one case has to buy, the next may use.
+        planned_w = np.maximum(planned_w, states[-1].plant_heat_w / (1 - MARGIN))
+        planned_w = np.minimum(planned_w, plants.standing_w + plants.addable_w)
+    return Audit(states, inherited or {})
+
+
+def audit_as_it_stands(
+    district: District, failing: tuple[str, ...] = (), inherited: Inherited | None = None
+) -> Audit:
+    """With the plants as they are, and nothing added to them."""
+    plants = replace(district.plants, max_added_w=np.zeros(len(district.plants)))
+    standing = replace(district, plants=plants)
+    return audit(Network.of(standing), load_cases(standing, failing), inherited)
+
+
+def check_set_flows(peak: State) -> None:
+    """The simulator scales down set flows that nobody draws; a user must hear of it."""
+    plants = peak.district.plants
+    cut = peak.plant_flow_kg_s < peak.dispatch.set_flow_kg_s * (1 - 1e-6)
+    if cut.any():
+        cause = (
+            f"mass_flow_kg_s of {name_some(plants.id[cut])} is {peak.dispatch.set_flow_kg_s[cut].sum():.4g} "
+            f"kg/s in all, but the consumers draw only {peak.plant_flow_kg_s[cut].sum():.4g}"
+        )
+        raise InputError(Problem(cause, "Lower it, or leave it blank.", plants.file()))
+
+
+def _set_flows(network: Network, case: Case) -> Floats:
+    """Where every plant of a piece has a set flow, the one with the largest balances."""
+    set_flows = network.district.plants.set_flow_kg_s.copy()
+    priority = np.where(case.running, given_or(set_flows, np.inf), -1.0)
+    set_flows[best_by(network.topology.plant_piece, priority)] = np.nan
+    return set_flows
+
+
+def existing_part(district: District) -> District | None:
+    """The network in the ground with its present consumers, if it has any and a plant."""
+    standing = district.plants.standing_w > 0
+    served = district.consumers.existing
+    served = served & reached(district, district.pipes.existing, standing)[district.consumers.node]
+    return part_of(district, district.pipes.existing, served, standing) if served.any() else None

@@ -1,0 +1,271 @@
+"""The merit of a dispatch, and the linear programme for one step towards a better one."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.sparse import block_array, csr_array, eye_array
+
+from twophase.model.arrays import Flags, Floats, Ints, best_by, given_or, ratio, sum_by
+from twophase.model.cases import Case
+from twophase.model.district import heat_cost_eur_kwh, return_c
+from twophase.model.errors import SolverError
+from twophase.physics import limits, pipe
+from twophase.physics.hydraulics import Linearised
+from twophase.physics.network import Network
+from twophase.physics.state import State
+
+# The LP aims this share inside every limit, because the next simulation will differ a little.
+MARGIN = 5e-4
+# Weights beside a running cost of about 1: of capacity not yet planned, of a broken limit, and of
+# heat that a plant cannot give. A pipe can run beyond its limit; a plant cannot.
+_UNPLANNED, _BREACH, _OVERLOAD = 3.0, 200.0, 2e5
+_MOST_ROWS = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """What a dispatch may move, and the merit that it lowers."""
+
+    network: Network
+    case: Case
+    planned_w: Floats
+    set_flow_kg_s: Floats
+    free: Flags  # the plants to dispatch
+    boosters: Ints  # the pipes whose booster may be turned down
+
+    @property
+    def total_w(self) -> float:
+        return float(max(self.case.load_w.sum(), 1.0))
+
+    @property
+    def prices(self) -> tuple[Floats, float]:
+        """Of a watt of each plant's heat, and of electricity, so that the whole load costs about 1."""
+        district = self.network.district
+        heat = heat_cost_eur_kwh(district)
+        electricity = district.settings.economics.electricity_eur_kwh
+        scale = self.total_w * max(heat.max(), 0.1 * electricity, 1e-9)
+        return heat / scale, electricity / scale
+
+    @property
+    def unplanned_price(self) -> Floats:
+        invest = given_or(self.network.district.plants.invest_eur_w, 0.0)
+        return np.asarray((_UNPLANNED + invest / max(invest.max(), 1e-9)) / self.total_w)
+
+    @property
+    def most_w(self) -> Floats:
+        plants = self.network.district.plants
+        return plants.standing_w + plants.addable_w
+
+    def running_cost(self, state: State) -> float:
+        heat, electricity = self.prices
+        return float(heat @ state.plant_heat_w + electricity * state.pump_power_w)
+
+    def breach(self, state: State, capacity_kg_s: Floats) -> float:
+        """The sum of the shares by which limits, less half the margin, are passed."""
+        inside, top_pa = 1 - MARGIN / 2, state.district.settings.hydraulics.max_pressure_pa
+        floor_pa = limits.min_pressure_pa(state.district, state.case)
+        overload_w = state.plant_heat_w - inside * self.most_w
+        shares = [
+            abs(state.flow_kg_s) / capacity_kg_s - inside,
+            overload_w / np.clip(self.most_w, 1.0, self.total_w) * _OVERLOAD / _BREACH,
+            np.array([limits.highest_pa(state).max() / top_pa - inside]),
+            np.array([(floor_pa - limits.lowest_pa(state).min()) / top_pa]),
+        ]
+        return float(sum(np.maximum(share, 0.0).sum() for share in shares))
+
+    def merit(self, state: State, capacity_kg_s: Floats) -> float:
+        unplanned_w = np.maximum(state.plant_heat_w - (1 - MARGIN / 2) * self.planned_w, 0.0)
+        breach = _BREACH * self.breach(state, capacity_kg_s)
+        return self.running_cost(state) + float(self.unplanned_price @ unplanned_w) + breach
+
+
+class LinearModel:
+    """The LP around one state.
+
+    Its unknowns are the moves (plant flows as shares of the whole flow, then booster levels), and
+    for each piece the changes of its highest and lowest drop, in units of the pressure limit.
+    """
+
+    def __init__(self, goal: Goal, state: State, capacity_kg_s: Floats) -> None:
+        self.goal, self.state, self.capacity_kg_s = goal, state, capacity_kg_s
+        self.plants: Ints = np.flatnonzero(goal.free)
+        self.whole_kg_s = float(state.summed_plant_flow_kg_s.sum())
+        self.top_pa = state.district.settings.hydraulics.max_pressure_pa
+        topology = state.network.topology
+        fed = np.unique(topology.piece[state.district.consumers.node[state.drawing]])
+        self.in_piece = (topology.piece[:, None] == fed[None, :]).astype(float)
+        self.by_flow, self.by_drop = self._sensitivities()
+        self.by_heat = np.zeros((len(goal.free), self.by_flow.shape[1]))
+        self.by_heat[self.plants, np.arange(len(self.plants))] = self._heat_per_move()
+
+    def _sensitivities(self) -> tuple[Floats, Floats]:
+        state, district = self.state, self.state.district
+        topology = state.network.topology
+        linear = Linearised(state.network, state.summed_flow_kg_s, state.coincidence.pipes)
+        moves = []
+        for plant in self.plants:
+            draw = sum_by(
+                district.plants.node[[plant]], np.array([-self.whole_kg_s]), topology.node_count
+            )
+            moves.append((draw, np.zeros(len(district.pipes))))
+        for line in self.goal.boosters:
+            lift = sum_by(
+                np.array([line]), -district.pipes.booster_pa[[line]] / 2, len(district.pipes)
+            )
+            moves.append((np.zeros(topology.node_count), lift))
+        flows = [linear.flow_change(draw, lift) for draw, lift in moves]
+        drops = [
+            topology.summed(linear.resistance * flow + lift)
+            for flow, (_, lift) in zip(flows, moves, strict=True)
+        ]
+        return np.array(flows).T * state.coincidence.pipes[:, None], np.array(drops).T / self.top_pa
+
+    def _heat_per_move(self) -> Floats:
+        state, district = self.state, self.state.district
+        back_c = np.average(return_c(district), weights=state.consumer_flow_kg_s)
+        share = state.coincidence.plants.min()
+        idle = pipe.carried_heat_w(share, state.case.supply_c, back_c, district.settings)
+        flow = state.summed_plant_flow_kg_s
+        per_kg_s = np.where(flow > 1e-3 * self.whole_kg_s, ratio(state.plant_heat_w, flow), idle)
+        return np.asarray(per_kg_s[self.plants] * self.whole_kg_s)
+
+    def step(self, radius: float) -> tuple[Floats, Floats, float]:
+        """The plants' flows and boosters' levels within `radius`, and the merit hoped for."""
+        state, goal, count = self.state, self.goal, len(self.plants)
+        flow = state.summed_plant_flow_kg_s - goal.set_flow_kg_s / state.coincidence.plants
+        level = np.ones(len(state.booster_pa)) * state.dispatch.booster_level
+        low = np.r_[
+            np.maximum(-flow[self.plants] / self.whole_kg_s, -radius),
+            np.maximum(-level[goal.boosters], -2 * radius),
+        ]
+        high = np.r_[np.full(count, radius), np.minimum(1 - level[goal.boosters], 2 * radius)]
+        soft, soft_room, price, constant = self._elastic_rows(radius)
+        hard, hard_room = self._head_rows()
+        pressure, pressure_room, side = self._pressure_rows()
+        free, slacks = 2 * self.in_piece.shape[1], len(price) + 2
+        piece = state.network.topology.plant_piece
+        balance = self._padded(
+            np.array([self.by_heat[piece == k].sum(0) for k in np.unique(piece)])
+        )
+        solved = linprog(
+            np.r_[self._costs(), price, _BREACH, _BREACH],
+            A_ub=block_array(
+                [
+                    [csr_array(soft), -eye_array(len(price)), None],
+                    [csr_array(hard), None, None],
+                    [csr_array(pressure), None, csr_array(-np.eye(2)[side])],
+                ]
+            ),
+            b_ub=np.r_[soft_room, hard_room, pressure_room],
+            A_eq=np.pad(balance / goal.total_w, ((0, 0), (0, slacks))),
+            b_eq=np.zeros(len(balance)),
+            bounds=[
+                *zip(np.minimum(low, 0), high, strict=True),
+                *[(None, None)] * free,
+                *[(0, None)] * slacks,
+            ],
+        )
+        if solved.status != 0:
+            raise SolverError(
+                f"The dispatch of the plants failed ({state.case.name}): {solved.message}"
+            )
+        flow[self.plants] += solved.x[:count] * self.whole_kg_s
+        level[goal.boosters] += solved.x[count : len(low)]
+        return np.maximum(flow, 0.0), level, goal.running_cost(state) + solved.fun + constant
+
+    def _padded(
+        self, by_move: Floats, top: Floats | float = 0.0, low: Floats | float = 0.0
+    ) -> Floats:
+        blank = np.zeros((len(by_move), self.in_piece.shape[1]))
+        return np.hstack([by_move, blank + top, blank + low])
+
+    def _costs(self) -> Floats:
+        """Heat, and pumping: each plant lifts from twice its own drop to the piece's top."""
+        state, nodes = self.state, self.state.district.plants.node
+        heat, electricity = self.goal.prices
+        per_flow_pa = electricity * pipe.pump_power_w(1.0, 1.0, state.district.settings)
+        lifted = per_flow_pa * self.top_pa * state.plant_flow_kg_s
+        moves = heat @ self.by_heat - 2 * lifted @ self.by_drop[nodes]
+        head_pa = np.maximum(state.differential_pa[nodes], 0.0) * state.coincidence.plants
+        boosted = np.maximum(state.flow_kg_s * state.district.pipes.booster_pa, 0.0)
+        moves += (
+            per_flow_pa * np.r_[self.whole_kg_s * head_pa[self.plants], boosted[self.goal.boosters]]
+        )
+        return np.r_[moves, 2 * lifted @ self.in_piece[nodes], np.zeros(self.in_piece.shape[1])]
+
+    def _head_rows(self) -> tuple[Floats, Floats]:
+        """No consumer's drop passes the piece's highest, and no plant's undercuts its lowest."""
+        state, district = self.state, self.state.district
+        users = district.consumers.node[state.drawing]
+        spare = (
+            (state.differential_pa - district.settings.hydraulics.substation_pa) / 2 / self.top_pa
+        )
+        users = self._tightest(users, spare[users])
+        sources = district.plants.node[state.case.running]
+        sources = sources[self.in_piece[sources].any(axis=1)]
+        rows = [
+            self._padded(self.by_drop[users], top=-self.in_piece[users]),
+            self._padded(-self.by_drop[sources], low=self.in_piece[sources]),
+        ]
+        return np.vstack(rows), np.r_[
+            spare[users], np.maximum(state.drop_pa[sources], 0) / self.top_pa
+        ]
+
+    def _pressure_rows(self) -> tuple[Floats, Floats, Ints]:
+        """The supply under its limit (side 0), and the return over its own (side 1)."""
+        state, fed = self.state, np.flatnonzero(self.in_piece.any(axis=1))
+        under = 1 - MARGIN - limits.highest_pa(state) / self.top_pa
+        over = (
+            limits.lowest_pa(state) - limits.min_pressure_pa(state.district, state.case)
+        ) / self.top_pa - MARGIN
+        high = self._tightest(fed, under[fed])
+        low = self._tightest(fed, over[fed]) if np.isfinite(over).all() else fed[:0]
+        rows = [
+            self._padded(
+                -self.by_drop[high], top=2 * self.in_piece[high], low=-self.in_piece[high]
+            ),
+            self._padded(-self.by_drop[low], low=self.in_piece[low]),
+        ]
+        return (
+            np.vstack(rows),
+            np.r_[under[high], over[low]],
+            np.repeat([0, 1], [len(high), len(low)]),
+        )
+
+    def _tightest(self, nodes: Ints, room: Floats) -> Ints:
+        """Of the nodes that move alike only the tightest matters; keep those of every piece."""
+        piece = self.state.network.topology.piece[nodes]
+        alike = np.round(self.by_drop[nodes] @ np.sqrt(np.arange(2, self.by_drop.shape[1] + 2)), 9)
+        kept = best_by(np.unique(alike + 1e3 * piece, return_inverse=True)[1], -room)
+        kept = kept[np.argsort(room[kept], stable=True)]
+        spread = kept[:: 1 + 3 * len(kept) // _MOST_ROWS]
+        return nodes[np.unique(np.r_[kept[: _MOST_ROWS // 3], spread, best_by(piece, -room)])]
+
+    def _elastic_rows(self, radius: float) -> tuple[Floats, Floats, Floats, float]:
+        """Rows, their room and the price of passing them; and the merit of those that cannot move."""
+        state, goal, inside = self.state, self.goal, 1 - MARGIN
+        used = state.flow_kg_s / self.capacity_kg_s
+        by_move = self.by_flow / self.capacity_kg_s[:, None]
+        reach = 2 * radius * abs(by_move).sum(axis=1)
+        stuck = reach < 1e-9
+        constant = _BREACH * float(np.maximum(abs(used[stuck]) - 1 + MARGIN / 2, 0.0).sum())
+        parts: list[tuple[Floats, Floats, Any]] = []
+        for sign in (1.0, -1.0):
+            near = ~stuck & (sign * used + reach > inside)
+            parts.append((self._padded(sign * by_move[near]), inside - sign * used[near], _BREACH))
+        breach_price = _OVERLOAD / np.clip(goal.most_w, 1.0, goal.total_w)
+        for most_w, price in ((goal.most_w, breach_price), (goal.planned_w, goal.unplanned_price)):
+            finite = np.isfinite(most_w)
+            room = (inside * most_w - state.plant_heat_w)[finite] / goal.total_w
+            parts.append(
+                (
+                    self._padded(self.by_heat[finite] / goal.total_w),
+                    room,
+                    price[finite] * goal.total_w,
+                )
+            )
+        rows = np.vstack([part[0] for part in parts])
+        prices = np.concatenate([np.broadcast_to(price, room.shape) for _, room, price in parts])
+        return rows, np.concatenate([part[1] for part in parts]), prices, constant

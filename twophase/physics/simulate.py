@@ -1,0 +1,140 @@
+"""The steady state of any network: trees, loops and several plants."""
+
+import numpy as np
+
+from twophase.model.arrays import Floats, best_by, ratio, sum_by
+from twophase.model.cases import Case
+from twophase.model.errors import SolverError
+from twophase.physics import pipe
+from twophase.physics.graph import Stream
+from twophase.physics.network import Dispatch, Network
+from twophase.physics.simultaneity import coincident_share, part_load_share
+from twophase.physics.state import Coincidence, State
+from twophase.physics.supply import Supply, SupplyProblem
+
+_MOST_TRACINGS = 8
+
+
+def steady_state(
+    network: Network, case: Case, dispatch: Dispatch | None = None, near: State | None = None
+) -> State:
+    """The converged state, or a `SolverError`.
+
+    Without a `dispatch`, the largest running plant of each piece feeds it alone. `near` is a state
+    of the same pipes and consumers to start from. Consumers that no running plant reaches get no
+    flow; `limits.violations` reports them.
+    """
+    district = network.district
+    dispatch = dispatch or largest_alone(network, case)
+    diverse = district.settings.demand.simultaneity != "none"
+    share = Coincidence(np.ones(len(district.pipes)), np.ones(len(district.plants)))
+    draw, flow = None, np.zeros(len(district.pipes))
+    if near is not None:
+        share, draw, flow = near.coincidence, near.consumer_flow_kg_s, near.summed_flow_kg_s
+    for _ in range(_MOST_TRACINGS):
+        problem = SupplyProblem(network, case, dispatch, share)
+        with np.errstate(all="ignore"):  # a wild trial step is rejected, not reported
+            supply = problem.solve(draw, flow)
+        draw, flow = sum_by(problem.drawing, supply.draw_kg_s, len(case.load_w)), supply.flow_kg_s
+        traced = _traced_coincidence(problem, supply) if diverse else share
+        if max(abs(traced.pipes - share.pipes).max(initial=0),
+               abs(traced.plants - share.plants).max(initial=0)) < 1e-6:  # fmt: skip
+            break
+        share = traced
+    return _checked(_state(problem, supply, draw))
+
+
+def largest_alone(network: Network, case: Case) -> Dispatch:
+    plants = network.district.plants
+    size = np.where(case.running, plants.standing_w + plants.addable_w, -1.0)
+    share = np.zeros(len(plants))
+    share[best_by(network.topology.plant_piece, size)] = 1.0
+    return Dispatch(np.zeros(len(plants)), share * case.running)
+
+
+def _traced_coincidence(problem: SupplyProblem, supply: Supply) -> Coincidence:
+    """From the consumers behind each pipe. Where flows meet, those count in proportion to each."""
+    district, stream = problem.network.district, supply.stream
+    consumers, plant_nodes = district.consumers, district.plants.node
+    count = stream.trace(sum_by(consumers.node, consumers.peak_w > 0, stream.node_count))
+    load = stream.trace(sum_by(consumers.node, consumers.peak_w, stream.node_count))
+    largest = np.zeros(stream.node_count)
+    np.maximum.at(largest, consumers.node, consumers.peak_w)
+    floor = ratio(stream.largest_behind(largest), load, otherwise=1.0)
+    plant_share = ratio(supply.plant_flow_kg_s, stream.through_kg_s[plant_nodes])
+    shares = [
+        coincident_share(part * count[node], floor[node], district.settings)
+        for part, node in ((stream.share, stream.down), (plant_share, plant_nodes))
+    ]
+    return Coincidence(*(part_load_share(s, problem.case.load_w, consumers.peak_w) for s in shares))
+
+
+def _state(problem: SupplyProblem, supply: Supply, draw_kg_s: Floats) -> State:
+    network, case = problem.network, problem.case
+    settings, stream = network.district.settings, supply.stream
+    kept_back = supply.kept if settings.pipes.return_losses else np.ones(len(supply.kept))
+    return_k = _return_excess_k(problem, supply, kept_back)
+    fall_k = supply.excess_k[stream.up] * (1 - supply.kept) + return_k[stream.down] * (
+        1 - kept_back
+    )
+    summed_loss_w = pipe.carried_heat_w(stream.flow_kg_s, fall_k, 0.0, settings)
+    held = supply.margin_k < supply.spare_k
+    cooling_k = supply.excess_k[problem.node] - problem.return_k
+    bypass = np.where(held, supply.draw_kg_s - ratio(problem.duty, cooling_k), 0.0)
+    return State(
+        network=network,
+        case=case,
+        dispatch=problem.dispatch,
+        coincidence=problem.coincidence,
+        summed_flow_kg_s=supply.flow_kg_s,
+        summed_plant_flow_kg_s=supply.plant_flow_kg_s,
+        consumer_flow_kg_s=draw_kg_s,
+        bypass_kg_s=sum_by(problem.drawing, np.maximum(bypass, 0.0), len(draw_kg_s)),
+        supply_c=supply.excess_k + case.ambient_c,
+        return_c=return_k + case.ambient_c,
+        heat_loss_w=summed_loss_w * problem.coincidence.pipes,
+        plant_heat_w=_plant_heat_w(problem, supply, return_k, summed_loss_w),
+        booster_pa=problem.booster_pa,
+    )
+
+
+def _return_excess_k(problem: SupplyProblem, supply: Supply, kept: Floats) -> Floats:
+    """The return runs the supply's flows backwards, fed by the consumers and their bypasses."""
+    topology = problem.network.topology
+    fed = sum_by(problem.node, supply.draw_kg_s, topology.node_count)
+    stream = Stream(topology.start, topology.end, -supply.flow_kg_s, fed)
+    carried = supply.draw_kg_s * supply.excess_k[problem.node] - problem.duty
+    added = ratio(sum_by(problem.node, carried, topology.node_count), stream.through_kg_s)
+    return stream.carry(added, np.minimum(kept, 1 - 1e-15))
+
+
+def _plant_heat_w(
+    problem: SupplyProblem, supply: Supply, return_k: Floats, summed_loss_w: Floats
+) -> Floats:
+    """Simultaneity lowers what the consumers take from a plant, but not what the ground takes."""
+    district, topology = problem.network.district, problem.network.topology
+    back_k = return_k[district.plants.node]
+    heat = pipe.carried_heat_w(supply.plant_flow_kg_s, problem.plant_k, back_k, district.settings)
+    total = sum_by(topology.plant_piece, heat, topology.piece_count)
+
+    def lost_share(loss_w: Floats) -> Floats:
+        lost = sum_by(topology.piece[topology.start], loss_w, topology.piece_count)
+        return ratio(lost, total)[topology.plant_piece]
+
+    served = problem.coincidence.plants * (1 - lost_share(summed_loss_w))
+    return np.asarray(heat * (served + lost_share(summed_loss_w * problem.coincidence.pipes)))
+
+
+def _checked(state: State) -> State:
+    """The last guard: finite figures, and an energy balance that closes."""
+    figures = (state.supply_c, state.return_c, state.plant_heat_w, state.supply_pa)
+    sound = all(np.isfinite(figure).all() for figure in figures)
+    if sound and np.all(state.coincidence.pipes == 1) and np.all(state.coincidence.plants == 1):
+        taken_w = state.case.load_w[state.drawing].sum() + state.heat_loss_w.sum()
+        sound = abs(state.plant_heat_w.sum() - taken_w) <= 1e-5 * abs(taken_w) + 1e-2
+    if not sound:
+        raise SolverError(
+            f"The simulation ({state.case.name}) does not conserve energy. "
+            "Look for a load, length or diameter that is far out of scale."
+        )
+    return state

@@ -1,0 +1,1 @@
+"""Phase one: which pipes, consumers and plants."""

@@ -1,0 +1,1 @@
+"""Phase two: a catalogue size for each new pipe."""
