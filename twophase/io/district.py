@@ -13,6 +13,7 @@ import tomli_w
 from twophase.io.folders import replacing
 from twophase.io.parse import REQUIRED_TABLES, TABLES, parse_district
 from twophase.io.tables import SUFFIXES, RawTable, read_table, write_table
+from twophase.io.text import decode
 from twophase.model.district import District
 from twophase.model.errors import InputError, Problem, quoted
 from twophase.model.settings import SETTINGS_FILE, Settings, nest
@@ -64,6 +65,8 @@ def _raw_tables(files: Mapping[str, Path], problems: list[Problem]) -> dict[str,
     raw = {}
     for name, kind in TABLES.items():
         found = [files[name + suffix] for suffix in SUFFIXES if name + suffix in files]
+        if any(file.suffix.lower() != ".txt" for file in found):  # then a .txt holds notes
+            found = [file for file in found if file.suffix.lower() != ".txt"]
         required = [column.name for column in kind.columns().values() if column.required]
         if len(found) > 1:
             cause = f"{' and '.join(file.name for file in found)} both hold the {name}"
@@ -85,15 +88,20 @@ def _read_settings(path: Path | None, problems: list[Problem]) -> dict[str, Any]
     try:
         if path.stat().st_size > MOST_SETTINGS_BYTES:
             raise ValueError("it is larger than 1 MB")
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        return tomllib.loads(decode(path.read_bytes(), path.name))
+    except InputError as error:
+        problems += error.problems
     except (OSError, ValueError) as error:
-        remedy = 'Write each setting as key = value under its [section], with text in "quotes" and a decimal point.'
+        remedy = (
+            "Write each setting as key = value under its [section], "
+            'with text in "quotes" and a decimal point.'
+        )
         problems.append(Problem(f"it cannot be read: {error}", remedy, path.name))
-        return {}
+    return {}
 
 
 def write_district(district: District, folder: Folder) -> None:
-    """Write a district to a new or empty folder, or over one that twophase wrote and nobody changed."""
+    """Write a district to a new or empty folder, or over an unchanged one that twophase wrote."""
     with replacing(folder, "district") as draft:
         write_files(draft, district.tables(), district.settings)
 
