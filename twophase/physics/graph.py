@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array, eye_array
+from scipy.sparse import csc_array, eye_array
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 from scipy.sparse.linalg import splu
 
@@ -14,7 +14,8 @@ from twophase.model.arrays import Flags, Floats, Ints, best_by, ratio, sum_by
 
 def sparse(values: Floats | float, rows: Ints, columns: Ints, shape: tuple[int, int]) -> Any:
     """A sparse matrix from its entries; those at the same place add up."""
-    return csc_array((np.broadcast_to(values, rows.shape).astype(float), (rows, columns)), shape)
+    places = (rows.astype(np.int32), columns.astype(np.int32))  # csgraph takes no wider indices
+    return csc_array((np.broadcast_to(values, rows.shape).astype(float), places), shape)
 
 
 def incidence(node_count: int, start: Ints, end: Ints) -> Any:
@@ -65,7 +66,7 @@ def spanning_forest(
     )
     top, roots = node_count, np.unique(roots)
     edges = (np.r_[low[lightest], roots], np.r_[high[lightest], np.full(len(roots), top)])
-    graph = csr_array((np.r_[rank + 2.0, np.ones(len(roots))], edges), (top + 1, top + 1))
+    graph = sparse(np.r_[rank + 2.0, np.ones(len(roots))], *edges, (top + 1, top + 1)).tocsr()
     if weight is not None:
         graph = minimum_spanning_tree(graph)
     order, parent = breadth_first_order(graph, top, directed=False)

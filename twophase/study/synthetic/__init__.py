@@ -1,0 +1,1 @@
+"""The parts of a synthetic district: streets, buildings, plants and an existing network."""
