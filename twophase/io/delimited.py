@@ -16,6 +16,8 @@ _DECLARATION = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE
 
 
 def split_text(text: str, name: str, expected: Sequence[str], most_rows: int) -> Grid:
+    if not re.search(rf"[^\s{_DELIMITERS}]", text):
+        return Grid()
     # The shape of a long street exceeds the module's own limit for a cell.
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     if declared := _DECLARATION.match(text):

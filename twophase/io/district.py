@@ -88,7 +88,9 @@ def _read_settings(path: Path | None, problems: list[Problem]) -> dict[str, Any]
     try:
         if path.stat().st_size > MOST_SETTINGS_BYTES:
             raise ValueError("it is larger than 1 MB")
-        return tomllib.loads(decode(path.read_bytes(), path.name))
+        text = decode(path.read_bytes(), path.name)
+        # Text pasted from a web page has spaces, and an old editor line ends, that TOML forbids.
+        return tomllib.loads("\n".join(text.replace("\xa0", " ").splitlines()))
     except InputError as error:
         problems += error.problems
     except (OSError, ValueError) as error:

@@ -5,7 +5,7 @@ import re
 from twophase.io.numbers import is_number
 
 # Apostrophes in front count too, so that a text which looks guarded already gets one more.
-_RISKY = re.compile(r"'*[=+\-@＝＋－＠\s]")
+_RISKY = re.compile(r"'*[=+\-@＝＋－＠]")
 _AS_TEXT = re.compile(r'="([^"]*)"')  # how exports keep the zeros of 007
 
 

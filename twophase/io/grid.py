@@ -43,10 +43,8 @@ def header_index(rows: Sequence[Sequence[str]], expected: Sequence[str]) -> int:
     wide = [index for index, count in enumerate(filled) if count > max(filled) / 2]
     for index in wide:
         row = top[index]
-        if any(is_number(cell.strip()) for cell in row):
-            break
         if filled[index] + (not row[0].strip()) >= max(filled):  # an index column has no name
-            return index
+            return wide[0] if any(is_number(cell.strip()) for cell in row) else index
     return wide[0] if wide else 0
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -100,4 +101,4 @@ def _text(value: Any) -> str:
     # pandas turns the id 7 into 7.0 as soon as its column has a gap.
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
         return str(int(value))
-    return str(value).strip()
+    return normalize("NFC", str(value).strip())

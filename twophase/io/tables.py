@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 from pathlib import Path
+from unicodedata import is_normalized, normalize
 
 import numpy as np
 import pandas as pd
@@ -115,7 +116,10 @@ def _refuse_overflow(
 
 def _cleaned(written: Iterable[str]) -> Texts:
     cells = [cell.strip() for cell in written]
-    if _NEEDS_CLEANING.search("".join(cells)):
+    joined = "\n".join(cells)
+    if not is_normalized("NFC", joined):  # macOS writes ä as two characters, and Windows as one
+        cells = [normalize("NFC", cell) for cell in cells]
+    if _NEEDS_CLEANING.search(joined):
         cells = [unguarded(cell.strip(_INVISIBLE).strip()) for cell in cells]
     return np.array(cells, dtype=object)
 
@@ -147,5 +151,5 @@ def _column(values: pd.Series) -> list[str]:
 
 
 def _cell(text: str) -> str:
-    text = guarded(text)
+    text = guarded(text.strip())
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

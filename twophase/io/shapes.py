@@ -1,0 +1,49 @@
+"""Where the nodes and pipes of a district lie, for maps."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from twophase.model.arrays import Floats
+from twophase.model.district import District
+
+
+def node_places(district: District) -> Floats | None:
+    """Each node's x and y: from nodes.csv, or else the ends of the pipes' shapes. None if unknown."""
+    nodes, pipes = district.nodes, district.pipes
+    places = np.c_[nodes.x, nodes.y]
+    if not nodes.located:
+        lines = given_lines(district)
+        drawn = ~shapely.is_missing(lines)
+        for node, end in ((pipes.start, 0), (pipes.end, -1)):
+            places[node[drawn]] = shapely.get_coordinates(shapely.get_point(lines[drawn], end))
+    return places if len(places) and not np.isnan(places).any() else None
+
+
+def given_lines(district: District) -> NDArray[Any]:
+    """Each pipe's `geometry` as a flat line, or None where it is blank or no single line."""
+    texts = district.pipes.geometry
+    with np.errstate(invalid="ignore", over="ignore"):
+        shapes = shapely.from_wkt(np.where(_names_a_line(texts), texts, None), on_invalid="ignore")
+        in_parts = shapely.get_type_id(shapes) == shapely.GeometryType.MULTILINESTRING
+        shapes[in_parts] = shapely.line_merge(shapes[in_parts])
+        is_line = shapely.get_type_id(shapes) == shapely.GeometryType.LINESTRING
+        usable = is_line & np.isfinite(shapely.length(shapes)) & ~shapely.is_empty(shapes)
+    return np.where(usable, shapely.force_2d(shapes), None)
+
+
+def _names_a_line(texts: NDArray[Any]) -> list[bool]:
+    # Shapely raises on curves, even when told to ignore what is invalid.
+    return [text[:15].upper().startswith(("LINESTRING", "MULTILINESTRING")) for text in texts]
+
+
+def pipe_lines(district: District, places: Floats) -> NDArray[Any]:
+    """Each pipe's line: its own shape, or else straight between its nodes."""
+    lines, pipes = given_lines(district), district.pipes
+    bare = shapely.is_missing(lines)
+    if bare.any():
+        ends = np.stack([places[pipes.start[bare]], places[pipes.end[bare]]], axis=1)
+        lines[bare] = shapely.linestrings(ends)
+    return lines

@@ -1,0 +1,80 @@
+"""report.html: a design on one page. Every figure on it comes from the design's own tables."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from twophase.model.design import Design
+from twophase.model.settings import Settings
+from twophase.report.colours import ACTION_NAMES, BOTTLENECK, OVERLOADED, size_name
+from twophase.report.critical_path import critical_path, path_charts
+from twophase.report.network_map import map_data
+from twophase.report.page import render
+
+_MOST_BOTTLENECKS = 15
+
+
+def design_report(
+    design: Design, *, min_pressure_bar: float = -math.inf, warnings: Sequence[str] = ()
+) -> str:
+    """`min_pressure_bar` is the limit that held at the peak; `warnings` add to the design's own."""
+    path, pipes = critical_path(design), design.pipes
+    consumers = design.consumers
+    return render(
+        "design.html.j2",
+        name=design.source.name,
+        summary=design.summary,
+        warnings=[*design.summary["warnings"], *warnings],
+        settings=design.district.settings,
+        setting_rows=_setting_rows(design.district.settings),
+        map=map_data(design, path),
+        path=path and _path_ends(design, path.consumer, path.nodes[0], path.distance_m[-1]),
+        charts=path_charts(design, path, min_pressure_bar) if path else [],
+        tables={name: _records(table) for name, table in design.tables.items()},
+        plants=_records(
+            design.plants.reindex(columns=design.plants.columns.union(["capacity_kw"]))
+        ),
+        dispatch_headers=[(plant, "") for plant in design.plants["id"]],
+        peak_kw=consumers["peak_kw"].sum(),
+        lengths_m=pipes.groupby("action")["length_m"].sum().to_dict(),
+        bottlenecks=_records(pipes.nlargest(_MOST_BOTTLENECKS, "utilisation")),
+        tight=int((pipes["utilisation"] >= BOTTLENECK).sum()),
+        overloaded=OVERLOADED,
+        bypasses=_records(consumers[consumers["bypass_kg_s"] > 1e-9], largest="bypass_kg_s"),
+        size_name=size_name,
+        action_names=ACTION_NAMES,
+    )
+
+
+def _records(table: pd.DataFrame, largest: str | None = None) -> list[dict[str, Any]]:
+    if largest:
+        table = table.sort_values(largest, ascending=False, kind="stable")
+    return list(table.to_dict("records"))
+
+
+def _path_ends(design: Design, consumer: int, first_node: int, length_m: float) -> dict[str, Any]:
+    plants = design.plants[design.district.plants.node == first_node]
+    return {
+        "plant": plants["id"][plants["flow_kg_s"].idxmax()] if len(plants) else None,
+        "consumer": design.consumers.iloc[consumer].to_dict(),
+        "length_m": length_m,
+    }
+
+
+def _setting_rows(settings: Settings) -> list[tuple[str, str, bool]]:
+    """Each setting that has a value, and whether that is not the default."""
+    defaults = Settings().model_dump()
+    return [
+        (f"{section}.{key}", _as_written(value), value != defaults[section][key])
+        for section, values in settings.as_dict().items()
+        if isinstance(values, dict)
+        for key, value in values.items()
+    ]
+
+
+def _as_written(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
