@@ -11,12 +11,13 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from twophase.api.design import check as check
     from twophase.api.design import write_design as write_design
+    from twophase.api.dhnx import import_dhnx as import_dhnx
     from twophase.api.export import export_pandapipes as export_pandapipes
     from twophase.api.operation import write_operation as write_operation
-    from twophase.io.dhnx import import_dhnx as import_dhnx
     from twophase.io.district import read_district as read_district
     from twophase.io.district import write_district as write_district
     from twophase.io.gis import import_gis as import_gis
+    from twophase.io.imported import ImportedDistrict as ImportedDistrict
     from twophase.io.parse import make_district as make_district
     from twophase.io.topotherm import import_topotherm as import_topotherm
     from twophase.model.design import Design as Design
@@ -39,6 +40,7 @@ _HOMES = {
     "Comparison": "study.compare",
     "Design": "model.design",
     "District": "model.district",
+    "ImportedDistrict": "io.imported",
     "InfeasibleError": "model.errors",
     "InputError": "model.errors",
     "Operation": "model.operation",
@@ -51,7 +53,7 @@ _HOMES = {
     "design": "pipeline",
     "export_pandapipes": "api.export",
     "generate": "study.generate",
-    "import_dhnx": "io.dhnx",
+    "import_dhnx": "api.dhnx",
     "import_gis": "io.gis",
     "import_topotherm": "io.topotherm",
     "make_district": "io.parse",

@@ -5,6 +5,8 @@ import sys
 import time
 import tomllib
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -77,7 +79,13 @@ class _Progress(logging.Handler):
         print(harmless(line), file=self.stream, flush=True)
 
 
-def show_progress() -> None:
-    log.handlers = [_Progress()]
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    handler, level = _Progress(), log.level
+    log.addHandler(handler)
     log.setLevel(logging.INFO)
-    log.propagate = False
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)

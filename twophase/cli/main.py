@@ -9,7 +9,7 @@ import typer
 
 from twophase import __version__
 from twophase.cli import compare, exchange, generate, operate, plan
-from twophase.cli.common import say, show_progress, tell
+from twophase.cli.common import say, showing_progress, tell
 from twophase.model.errors import TwophaseError
 
 INTERRUPTED = 130
@@ -41,9 +41,9 @@ def _options(
 
 def run(arguments: Sequence[str]) -> int:
     """Run a command line and return its exit status. `--debug` may stand anywhere in it."""
-    show_progress()
     try:
-        app([word for word in arguments if word != "--debug"], prog_name="twophase")
+        with showing_progress():
+            app([word for word in arguments if word != "--debug"], prog_name="twophase")
     except SystemExit as end:
         if end.code == INTERRUPTED:
             tell("Interrupted. Earlier results are untouched.")

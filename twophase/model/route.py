@@ -1,6 +1,7 @@
 """What phase one hands to phase two."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from twophase.model.arrays import Flags, Floats
 from twophase.model.outcome import Outcome
@@ -16,6 +17,8 @@ class RoutingReport:
     bound_eur: float | None
     gap: float | None
     seconds: float
+    # Further figures of a formulation, for the summary.
+    details: Mapping[str, float | int | str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +27,9 @@ class Route:
 
     pipes: Flags  # in the network: chosen, or existing
     consumers: Flags  # connected
-    heat_w: Floats  # the most that each pipe carries, in whichever direction and load case
+    heat_w: Floats  # the most that each pipe carries in any case, before simultaneity
     plant_heat_w: Floats  # at the peak
     added_w: Floats  # capacity bought at each plant
     report: RoutingReport
+    # Set by a formulation that also chooses the supply temperature.
+    supply_c: float | None = None

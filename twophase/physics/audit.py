@@ -114,3 +114,23 @@ def existing_part(district: District) -> District | None:
     served = district.consumers.existing
     served = served & reached(district, district.pipes.existing, standing)[district.consumers.node]
     return part_of(district, district.pipes.existing, served, standing) if served.any() else None
+
+
+def with_decisions(audit: Audit) -> District:
+    """The district with its plants enlarged, and with set flows that repeat the peak's dispatch.
+
+    In each piece of network, the feeding plant with the most to spare is left to balance.
+    """
+    peak, plants, added_w = audit.peak, audit.district.plants, audit.added_w
+    spare_w = np.minimum(plants.standing_w + added_w - peak.plant_heat_w, 1e15)
+    feeding = peak.plant_flow_kg_s > 0.01 * peak.plant_flow_kg_s.max(initial=0.0)
+    set_flows = peak.plant_flow_kg_s.copy()
+    priority = np.where(feeding, 1e16 + spare_w, peak.plant_flow_kg_s)
+    set_flows[best_by(peak.network.topology.plant_piece, priority)] = np.nan
+    enlarged = replace(
+        plants,
+        capacity_w=plants.capacity_w + added_w,
+        max_added_w=plants.max_added_w - added_w,
+        set_flow_kg_s=set_flows,
+    )
+    return replace(audit.district, plants=enlarged)

@@ -10,6 +10,7 @@ from twophase.model.district import District, pieces, return_c, supply_c
 from twophase.model.errors import Problem, name_some
 from twophase.model.units import KW
 from twophase.physics import pipe
+from twophase.physics.bridges import behind_bridges
 from twophase.physics.graph import spanning_forest
 from twophase.physics.simultaneity import coincident_share, group_share
 from twophase.physics.sizes import catalogue_flows_kg_s, pipe_sizes, roughness_m
@@ -66,16 +67,11 @@ def _beyond_pipes(district: District, load_w: Floats) -> list[Problem]:
     """Candidate pipes that are the only way to more load than their largest size carries."""
     pipes, consumers, count = district.pipes, district.consumers, len(district.nodes)
     forest = spanning_forest(count, pipes.start, pipes.end, district.plants.node)
-    # Mark each end of a pipe outside the forest with a random number and its negative. Behind a
-    # pipe that is the only way in, the marks cancel.
-    mark = np.random.default_rng(0).integers(1, 2**30, len(pipes)).astype(float)
-    mark[forest.pipe[forest.order]] = 0
-    bypassed = forest.behind(sum_by(pipes.start, mark, count) - sum_by(pipes.end, mark, count)) != 0
     behind_w = forest.behind(sum_by(consumers.node, load_w, count))
     users = forest.behind(sum_by(consumers.node, load_w > 0, count))
     own_share = ratio(max_by(consumers.node, load_w, count, empty=0.0), behind_w)
     needed_w = np.zeros(len(pipes))
-    alone = forest.order[~bypassed[forest.order]]
+    alone = behind_bridges(forest, pipes.start, pipes.end)
     needed_w[forest.pipe[alone]] = (
         behind_w * coincident_share(users, own_share, district.settings)
     )[alone]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twophase.model.arrays import Floats, given_or
+from twophase.model.arrays import Floats, given_or, ratio
 from twophase.model.district import District, annual_kwh, heat_cost_eur_kwh
 from twophase.model.settings import Settings
 from twophase.model.units import KW
@@ -109,3 +109,9 @@ def _mean_heat_cost(audit: Audit) -> float:
     weights = [state.case.pumping_hours * state.case.load_w.sum() for state in audit.states]
     costs = [heat_cost_in(state) for state in audit.states]
     return float(np.average(costs, weights=weights)) if any(weights) else costs[0]
+
+
+def loss_prices(audit: Audit) -> Floats:
+    """By pipe: what a metre of it loses in a year for each W/mK, in euros."""
+    lost_eur = sum(s.heat_loss_w / KW * s.case.loss_hours * heat_cost_in(s) for s in audit.states)
+    return ratio(lost_eur, audit.peak.network.conductance_w_k)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from twophase.model.arrays import Floats, Ints, given_or
-from twophase.model.district import District
+from twophase.model.district import District, return_c, supply_c
 from twophase.model.units import MM
-from twophase.physics.pipe import loss_coefficient_w_mk, max_flow_kg_s
+from twophase.physics.pipe import carried_heat_w, loss_coefficient_w_mk, max_flow_kg_s
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,3 +64,9 @@ def with_catalogue_sizes(district: District, size: Ints) -> District:
             roughness_m=np.where(relaid, np.nan, pipes.roughness_m),
         ),
     )
+
+
+def nominal_w_per_kg_s(district: District) -> float:
+    """The heat that a flow carries between the mean supply and the mean return temperature."""
+    back_c = np.average(return_c(district), weights=district.consumers.peak_w + 1e-9)
+    return float(carried_heat_w(1.0, supply_c(district).mean(), back_c, district.settings))

@@ -1,0 +1,45 @@
+"""What every formulation is told, beside the district."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from twophase.model.arrays import Flags, Floats
+from twophase.model.district import District
+
+
+@dataclass(frozen=True, eq=False)
+class Tightening:
+    """What simulation has taught about where the linear model was too hopeful."""
+
+    pipe_w: Floats  # by pipe: carry no more than this as it is, before simultaneity
+    today_w: Floats  # by pipe: what it carries in the existing network, and may go on carrying
+    plant_share: Floats  # by plant: count on this share of its capacity only
+    head_pa: float  # keep this much further inside the pressure limits
+    excluded: Flags  # optional consumers to leave out
+
+    @classmethod
+    def none(cls, district: District) -> Self:
+        return cls(
+            pipe_w=np.full(len(district.pipes), np.inf),
+            today_w=np.zeros(len(district.pipes)),
+            plant_share=np.ones(len(district.plants)),
+            head_pa=0.0,
+            excluded=np.zeros(len(district.consumers), dtype=bool),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class RoutingOptions:
+    tightening: Tightening
+    solver: str = "highs"
+    gap: float = 1e-4  # objective less bound, over the annuity of the new pipes
+    time_limit_s: float = 60.0
+    failing: tuple[str, ...] = ()  # ids of the plants whose outage the network must survive
+
+
+def relative_gap(objective_eur: float, bound_eur: float, new_pipes_eur: float) -> float:
+    """Over the pipes' annuity, so that fuel which every design burns cannot flatter it."""
+    rounding_eur = 1e-9 * abs(objective_eur) + 1e-6
+    return max(objective_eur - bound_eur - rounding_eur, 0.0) / max(new_pipes_eur, 1.0)

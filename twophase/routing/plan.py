@@ -1,0 +1,85 @@
+"""A solution of the heat-flow model, and what it costs there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from twophase.model.arrays import Flags, Floats, ratio, sum_by
+from twophase.model.district import District
+from twophase.model.route import Route, RoutingReport
+from twophase.model.units import KW
+from twophase.physics.graph import Stream, factorised
+from twophase.routing.problem import HeatFlowProblem
+
+_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    problem: HeatFlowProblem
+    built: Flags  # by edge; the free ones do not count
+    connected: Flags
+    inflow_kw: Floats  # by period and edge, positive from start to end
+    plant_kw: Floats  # by period and plant
+
+    @property
+    def size_kw(self) -> Floats:
+        return np.asarray(abs(self.inflow_kw).max(axis=0))
+
+    @property
+    def added_kw(self) -> Floats:
+        sources = self.problem.sources
+        return np.asarray(
+            np.clip(self.plant_kw.max(axis=0) - sources.standing_kw, 0.0, sources.addable_kw)
+        )
+
+    @property
+    def objective_eur(self) -> float:
+        """Equation (8) of Lambert and Spliethoff (2024), less the sales to optional consumers."""
+        problem, edges, sources = self.problem, self.problem.edges, self.problem.sources
+        pipes = edges.fixed_eur @ self.built + edges.slope_eur @ self.size_kw
+        plants = sources.invest_eur @ self.added_kw + (sources.heat_eur * self.plant_kw).sum()
+        return float(
+            pipes + plants + problem.sinks.cost_eur @ self.connected + problem.constant_eur
+        )
+
+    @property
+    def new_pipes_eur(self) -> float:
+        edges = self.problem.edges
+        return float(edges.fixed_annuity_eur @ self.built + edges.slope_annuity_eur @ self.size_kw)
+
+    @property
+    def within_capacity(self) -> bool:
+        problem, slack = self.problem, 1 + _TOLERANCE
+        pipes = np.all(self.size_kw <= slack * problem.edges.capacity_kw)
+        return bool(pipes and np.all(self.plant_kw <= slack * problem.sources.most_kw))
+
+    def route(self, district: District, report: RoutingReport) -> Route:
+        edges, count = self.problem.edges, len(district.pipes)
+        return Route(
+            pipes=sum_by(edges.pipe, self.built | edges.free, count) > 0,
+            consumers=self.connected,
+            heat_w=sum_by(edges.pipe, self.size_kw, count) * KW / self.problem.coincidence,
+            plant_heat_w=self.plant_kw[0] * KW,
+            added_w=self.added_kw * KW,
+            report=report,
+        )
+
+
+def plan_along(
+    problem: HeatFlowProblem, connected: Flags, flow: Floats, plant_flow: Floats
+) -> Plan:
+    """The plan with losses whose heat splits at every node as these flows without losses do."""
+    edges, sources, count = problem.edges, problem.sources, problem.node_count
+    stream = Stream(edges.start, edges.end, flow, sum_by(sources.node, plant_flow, count))
+    gain = 1 / (1 - edges.loss_share)
+    lost_kw = gain * edges.loss_kw * stream.moving
+    needs_kw = problem.node_load_kw(connected) + sum_by(stream.up, lost_kw, count)
+    through_kw = factorised(stream.mixing(gain).T).solve(needs_kw.T.copy()).T
+    return Plan(
+        problem=problem,
+        built=stream.moving & ~edges.free,
+        connected=connected,
+        inflow_kw=np.sign(flow) * (gain * stream.share * through_kw[:, stream.down] + lost_kw),
+        plant_kw=ratio(plant_flow, stream.through_kg_s[sources.node]) * through_kw[:, sources.node],
+    )

@@ -1,0 +1,58 @@
+"""A good route without any solver: the MILP's start, and the answer if its time runs out."""
+
+import numpy as np
+
+from twophase.model.arrays import Flags, Floats
+from twophase.routing.plan import Plan, plan_along
+from twophase.routing.problem import HeatFlowProblem
+from twophase.routing.swaps import FlowGraph, SwapSearch
+
+_MOST_FITTINGS = 5
+
+
+def flow_graph(problem: HeatFlowProblem, load_kw: Floats) -> FlowGraph:
+    """The problem's edges, then one to each plant. Lost heat is priced at the cheapest plant's."""
+    edges, sources = problem.edges, problem.sources
+    peak_kw = max(problem.sinks.load_kw[0].sum(), 1e-9)
+    heat_eur = problem.sinks.load_kw.sum(axis=1) / peak_kw @ sources.heat_eur
+    loss_eur = sources.heat_eur.sum(axis=0).min()
+    per_plant, per_edge = np.zeros(len(sources.node)), np.zeros(len(edges))
+    return FlowGraph(
+        start=np.r_[edges.start, np.full(len(per_plant), problem.node_count)],
+        end=np.r_[edges.end, sources.node],
+        load=np.r_[load_kw, 0.0],
+        fixed=np.r_[edges.fixed_eur + loss_eur * edges.loss_kw, per_plant],
+        slope=np.r_[edges.slope_eur + loss_eur * edges.loss_share, heat_eur],
+        capacity=np.r_[edges.capacity_kw, sources.most_kw],
+        knee=np.r_[
+            per_edge + np.inf, np.where(sources.addable_kw > 0, sources.standing_kw, np.inf)
+        ],
+        toll=np.r_[per_edge, sources.invest_eur],
+        weight=np.r_[per_edge, per_plant],
+    )
+
+
+def searched_plan(
+    problem: HeatFlowProblem, connected: Flags, deadline: float, sweeps: int = 0
+) -> Plan:
+    """The best plan that edge swaps find for these consumers; it overloads as little as they can.
+
+    `sweeps` of annealing follow the plain descent.
+    """
+    graph, count = (
+        flow_graph(problem, problem.node_load_kw(connected).max(axis=0)),
+        len(problem.edges),
+    )
+    most_kw, flow = graph.capacity.copy(), None
+    temperatures = np.geomspace(0.1, 0.005, sweeps).tolist()
+    for _ in range(_MOST_FITTINGS):
+        flow = SwapSearch(graph, flow).run(temperatures, deadline)
+        plan = plan_along(problem, connected, flow[:count], flow[count:])
+        if plan.within_capacity:
+            break
+        # The search knows no losses. Leave the room that they took, and search on.
+        with_losses = np.maximum(np.r_[plan.size_kw, plan.plant_kw.max(axis=0)], 1e-12)
+        tight = with_losses > 0.9 * most_kw
+        fitting = most_kw[tight] * abs(flow[tight]) / with_losses[tight] * (1 - 1e-3)
+        graph.capacity[tight], temperatures = np.minimum(graph.capacity[tight], fitting), []
+    return plan

@@ -1,0 +1,145 @@
+"""The cheapest sizes of a tree for fixed flows: dynamic programming over the head.
+
+Each subtree has a front: the least cost for every amount of pressure that it may use up. A pipe
+shifts the front behind it once for each of its sizes, and branches add up their fronts. The root
+then weighs pipes against pumping. Exact, unless a front outgrows `MOST_POINTS` and is thinned.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from twophase.model.arrays import Flags, Floats, Ints
+from twophase.physics.graph import Forest
+
+MOST_POINTS = 600
+
+
+class Front(NamedTuple):
+    drop_pa: Floats  # rising
+    cost_eur: Floats  # falling
+
+
+_END = Front(np.zeros(1), np.zeros(1))
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """Tables are by pipe and option. The rest is by node."""
+
+    forest: Forest
+    cost_eur: Floats
+    drop_pa: Floats
+    usable: Flags
+    draws: Flags
+    piece: Ints
+    offset_pa: Floats  # of a root: the drop that lies before it
+
+
+class HeadProgramme:
+    def __init__(self, tree: Tree, most_eur_pa: Floats) -> None:
+        """`most_eur_pa` is, by piece, the most that a pascal less of drop can be worth."""
+        self.tree = tree
+        self.chosen: dict[
+            int, tuple[Floats, Ints]
+        ] = {}  # by node: its pipe's option along the front
+        behind: dict[int, Front] = {}
+        forest, worth = tree.forest, most_eur_pa[tree.piece].tolist()
+        parents, pipes, draws = forest.parent.tolist(), forest.pipe.tolist(), tree.draws.tolist()
+        for node in forest.order[::-1].tolist():
+            front = behind.pop(node, _END)
+            front = self._through(
+                node, pipes[node], _drawn_from(front) if draws[node] else front, worth[node]
+            )
+            behind[parents[node]] = _joined(behind.get(parents[node]), front)
+        self.fronts: dict[int, Front] = {}  # by piece
+        for root, front in behind.items():
+            front = _drawn_from(front) if draws[root] else front
+            piece, shifted = (
+                int(tree.piece[root]),
+                Front(front.drop_pa + tree.offset_pa[root], front.cost_eur),
+            )
+            self.fronts[piece] = _joined(self.fronts.get(piece), shifted)
+
+    def _through(self, node: int, pipe: int, behind: Front, worth_eur_pa: float) -> Front:
+        options = self.tree.usable[pipe].nonzero()[0]
+        drop = (self.tree.drop_pa[pipe, options][:, None] + behind.drop_pa).ravel()
+        cost = (self.tree.cost_eur[pipe, options][:, None] + behind.cost_eur).ravel()
+        kept = drop.argsort(stable=True)
+        if len(options) > 1:
+            kept = kept[_record_lows(cost[kept])]
+        if worth_eur_pa < np.inf:
+            kept = kept[_record_lows((cost[kept] + worth_eur_pa * drop[kept])[::-1])[::-1]]
+        if len(kept) > MOST_POINTS:
+            kept = kept[_thinned(drop[kept], cost[kept])]
+        front = Front(drop[kept], cost[kept])
+        self.chosen[node] = (front.drop_pa, options[kept // len(behind.drop_pa)].astype(np.int8))
+        return front
+
+    def best_drops_pa(self, price_eur_pa: Floats, most_pa: Floats) -> Floats:
+        """By piece: the drop of least total cost within `most_pa`, or else the least there is."""
+        drops_pa = np.zeros(len(price_eur_pa))
+        for piece, front in self.fronts.items():
+            total = np.where(
+                front.drop_pa <= most_pa[piece],
+                front.cost_eur + price_eur_pa[piece] * front.drop_pa,
+                np.inf,
+            )
+            drops_pa[piece] = front.drop_pa[total.argmin()]
+        return drops_pa
+
+    def options_for(self, drops_pa: Floats, elsewhere: Ints) -> Ints:
+        """Each pipe's option when each piece may use a drop; `elsewhere` for those outside the tree."""
+        tree, option = self.tree, elsewhere.copy()
+        left_pa = (drops_pa[tree.piece] - tree.offset_pa).tolist()
+        parents, pipes = tree.forest.parent.tolist(), tree.forest.pipe.tolist()
+        for node in tree.forest.order.tolist():
+            front_pa, options = self.chosen[node]
+            point = max(int(front_pa.searchsorted(left_pa[parents[node]] + 1e-6, "right")) - 1, 0)
+            option[pipes[node]] = options[point]
+            left_pa[node] = left_pa[parents[node]] - tree.drop_pa[pipes[node], options[point]]
+        return option
+
+
+def _record_lows(values: Floats) -> Flags:
+    lows = np.empty(len(values), dtype=bool)
+    lows[0], lows[1:] = True, values[1:] < np.minimum.accumulate(values)[:-1]
+    return lows
+
+
+def _joined(first: Front | None, second: Front) -> Front:
+    """Two branches from one node: both get the same drop to use."""
+    if first is None:
+        return second
+    if second.drop_pa[-1] <= first.drop_pa[0]:
+        return Front(first.drop_pa, first.cost_eur + second.cost_eur[-1])
+    if first.drop_pa[-1] <= second.drop_pa[0]:
+        return Front(second.drop_pa, second.cost_eur + first.cost_eur[-1])
+    drop = np.concatenate([first.drop_pa, second.drop_pa])
+    drop.sort(stable=True)
+    drop = drop[drop.searchsorted(max(first.drop_pa[0], second.drop_pa[0]), "right") - 1 :]
+    one, other = (f.cost_eur[f.drop_pa.searchsorted(drop, "right") - 1] for f in (first, second))
+    return Front(drop, one + other)
+
+
+def _drawn_from(front: Front) -> Front:
+    """A consumer here needs its pressure, even if a booster behind it makes up for all friction."""
+    return front if front.drop_pa[0] >= 0 else _joined(front, _END)
+
+
+def _thinned(drop_pa: Floats, cost_eur: Floats) -> Ints:
+    """Both ends, and of each run of points the one furthest below the run's trend."""
+    width = -(-len(drop_pa) // (MOST_POINTS * 2 // 3))
+    runs = np.minimum(np.arange(-(-len(drop_pa) // width) * width), len(drop_pa) - 1).reshape(
+        -1, width
+    )
+    low, high = (
+        np.maximum(runs[:, 0] - 2 * width, 0),
+        np.minimum(runs[:, -1] + 2 * width, len(drop_pa) - 1),
+    )
+    trend = (cost_eur[low] - cost_eur[high]) / np.maximum(drop_pa[high] - drop_pa[low], 1e-12)
+    best = runs[
+        np.arange(len(runs)), (cost_eur[runs] + trend[:, None] * drop_pa[runs]).argmin(axis=1)
+    ]
+    return np.unique(np.r_[0, best, len(drop_pa) - 1])

@@ -1,0 +1,117 @@
+"""The eight ways to size a route, and the user's own."""
+
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+
+from twophase.model.arrays import Floats
+from twophase.model.errors import SolverError, choice
+from twophase.model.outcome import Outcome
+from twophase.sizing import discrete, windows
+from twophase.sizing.continuation import Stage, simulated, solved_stages
+from twophase.sizing.job import SizingJob, Trial
+from twophase.sizing.penalization import BUILT_IN, UNPENALIZED, Penalization
+from twophase.sizing.repair import repaired
+from twophase.sizing.rounding import continuous_diameters_m, rounded_up
+from twophase.sizing.solvers.problem import NlpSolver
+
+Method: TypeAlias = str | Penalization
+METHODS = ("discrete", "round", *BUILT_IN)
+
+
+@dataclass(frozen=True, eq=False)
+class Sizing:
+    """A sized route: as the method left it (`snapped`), and after verification (`final`)."""
+
+    job: SizingJob
+    snapped: Trial
+    final: Trial
+    # By pipe, before snapping: the method's own variable, and what its pressure loss saw.
+    diameter_m: Floats
+    projected_diameter_m: Floats
+    status: Outcome = Outcome.OPTIMAL
+    relaxed_network_eur: float | None = None
+    iterations: int = 0
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def repaired_pipes(self) -> int:
+        return int(np.count_nonzero(self.final.size != self.snapped.size))
+
+
+def checked_method(method: Method) -> Method:
+    return method if isinstance(method, Penalization) else choice("method", method, METHODS)
+
+
+def by_rounding(job: SizingJob) -> Sizing:
+    """The baseline. Its repair also shows whether any sizes can make the route hold."""
+    snapped, diameter_m = rounded_up(job), continuous_diameters_m(job)
+    return Sizing(job, snapped, repaired(job, snapped), diameter_m, diameter_m)
+
+
+def by_penalization(baseline: Sizing, penalization: Penalization, solver: NlpSolver) -> Sizing:
+    job, start = baseline.job, baseline.final
+    if not _has_choices(job, start):
+        return baseline
+    frames = windows.around_routing(job, start.size, penalization.sizes)
+    stages = solved_stages(job, start, frames, penalization, solver)
+    converged = [stage for stage in stages if stage.status.converged]
+    if not converged:
+        raise SolverError(
+            f"The sizing NLP of {penalization.name} did not converge ({stages[0].result.message}). "
+            "Try --method discrete or round, which do not depend on it."
+        )
+    near, relaxed_eur = simulated(job, start, converged[0])
+    last, warnings = (
+        converged[-1],
+        _stage_warnings(stages, "The sizes are those of the stage before."),
+    )
+    snapped = job.trial(frames.nearest(last.position), near)
+    final = repaired(job, snapped)
+    if not final.holds:
+        warnings.append(
+            f"No repair made the sizes of {penalization.name} hold, so they are rounded up."
+        )
+    return Sizing(
+        job, snapped, final if final.holds else start,
+        frames.diameter_m(last.position), last.sizes.diameter_m,
+        _status(stages), relaxed_eur, sum(stage.result.iterations for stage in stages), warnings,
+    )  # fmt: skip
+
+
+def by_discrete_choice(job: SizingJob, start: Trial, solver: NlpSolver) -> Sizing:
+    """`start` holds and is sized well already, so the NLP's windows lie around the optimum."""
+    best, stages, relaxed_eur = start, [], None
+    if _has_choices(job, start):
+        stages = solved_stages(job, start, windows.below(job, start.size), UNPENALIZED, solver)
+        flows, relaxed_eur = (
+            simulated(job, start, stages[0]) if stages[0].status.converged else (None, None)
+        )
+        best = discrete.optimised(job, start, flows)
+    best = discrete.polished(job, best)
+    diameter_m = best.audit.peak.network.diameter_m
+    return Sizing(
+        job, best, best, diameter_m, diameter_m, _status(stages),
+        # Catalogue sizes are continuous sizes too.
+        None if relaxed_eur is None else min(relaxed_eur, best.costs.network),
+        sum(stage.result.iterations for stage in stages),
+        _stage_warnings(stages, "The sizes were chosen for simulated flows instead."),
+    )  # fmt: skip
+
+
+def _has_choices(job: SizingJob, start: Trial) -> bool:
+    return bool((job.open & start.audit.peak.stream.moving).any())
+
+
+def _status(stages: list[Stage]) -> Outcome:
+    statuses = [stage.status for stage in stages if stage.status != Outcome.OPTIMAL]
+    return statuses[-1] if statuses else Outcome.OPTIMAL
+
+
+def _stage_warnings(stages: list[Stage], consequence: str) -> list[str]:
+    return [
+        f"Stage {number} of the sizing NLP did not converge ({stage.result.message}). {consequence}"
+        for number, stage in enumerate(stages, start=1)
+        if not stage.status.converged
+    ]

@@ -1,0 +1,42 @@
+"""What an NLP solver gets, and what it gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from twophase.model.arrays import Floats
+from twophase.model.outcome import Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Nlp:
+    """Minimise `objective` over `x`, with `x` and `rows` between their bounds. All CasADi MX."""
+
+    x: Any
+    objective: Any
+    rows: Any
+    x_low: Floats
+    x_high: Floats
+    row_low: Floats
+    row_high: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Multipliers, where known, have CasADi's signs: positive at an upper bound."""
+
+    x: Floats
+    x_multipliers: Floats | None = None
+    row_multipliers: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class NlpResult:
+    status: Outcome
+    point: Point
+    objective: float
+    iterations: int
+    message: str  # the solver's own word for how it ended
+
+
+NlpSolver: TypeAlias = Callable[[Nlp, Point], NlpResult]
