@@ -97,6 +97,8 @@ class RoutingSettings(Section):
     cost_intercept: NotNegative | None = None
     loss_slope: Annotated[Number, Field(ge=0, le=1e-3)] | None = None
     loss_intercept: NotNegative | None = None
+    polynomial_degree: Annotated[int, BeforeValidator(_not_a_flag), Field(ge=1, le=12)] = 2
+    path_inequalities: bool = True
 
 
 class MapSettings(Section):
