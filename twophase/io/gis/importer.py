@@ -1,0 +1,153 @@
+"""`import_gis`: read the layers, bring them into metres, and build the district."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from twophase.io.gis import attributes
+from twophase.io.gis.layers import Layer, Source, read_layer
+from twophase.io.gis.lines import Lines, simple_lines
+from twophase.io.gis.mesh import Mesh
+from twophase.io.gis.network import Rules, network_tables
+from twophase.io.gis.projection import crs_name, in_metres, parse_crs
+from twophase.io.gis.repairs import Record
+from twophase.io.imported import ImportedDistrict, make_imported
+from twophase.io.tables import RawTable
+from twophase.model.errors import InputError, Problem, quoted
+from twophase.model.progress import log
+from twophase.model.settings import Settings, nest
+
+Data: TypeAlias = str | PathLike[str] | pd.DataFrame  # a file, or a GeoDataFrame
+Place: TypeAlias = Sequence[float]
+
+MOST_SNAP_M = 25
+MOST_CONNECTIONS = 4
+
+
+def import_gis(
+    streets: Data,
+    buildings: Data,
+    plants: Data | None = None,
+    *,
+    plant: Place | Sequence[Place] | None = None,
+    peak_column: str | None = None,
+    annual_column: str | None = None,
+    factor: float = 1.0,
+    hours_column: str | None = None,
+    crs: str | int | None = None,
+    existing: Data | None = None,
+    dn_column: str | None = None,
+    id_column: str | None = None,
+    x_column: str | None = None,
+    y_column: str | None = None,
+    streets_layer: str | None = None,
+    buildings_layer: str | None = None,
+    plants_layer: str | None = None,
+    existing_layer: str | None = None,
+    snap: float = 1.0,
+    max_distance: float | None = None,
+    connections: int = 1,
+    optional: bool = False,
+    settings: Mapping[str, Any] | None = None,
+) -> ImportedDistrict:
+    """A district from streets, buildings and plants, each a file or a GeoDataFrame.
+
+    The arguments are the options of `twophase import gis`, which docs/import.md describes.
+    `plant` is one `(x, y)` or several, in the streets' coordinates. Distances are in metres.
+    """
+    rules = Rules(snap, np.inf if max_distance is None else max_distance, connections, optional)
+    _check_options(
+        rules, factor, (plants, plant), (peak_column, annual_column), (x_column, y_column)
+    )
+    hours = Settings.parse(settings or {}).economics.full_load_hours
+    column = str(peak_column or annual_column)
+    demand = attributes.Demand(column, not peak_column, factor, hours_column, hours)
+    sources = [
+        Source("streets", streets, streets_layer),
+        Source("buildings", buildings, buildings_layer, (column,), (x_column, y_column)),
+        Source("plants", plants, plants_layer),
+        Source("existing", existing, existing_layer),
+    ]
+    record, given_crs = Record(), parse_crs(crs)
+    layers = _read_all(sources, record) | ({} if plant is None else {"plants": _marked(plant)})
+    layers, target = in_metres(layers, given_crs, record.notes)
+    sites = attributes.building_sites(layers["buildings"], demand, id_column, record)
+    tables = _tables(layers, sites, dn_column, rules, record)
+    return make_imported(
+        tables,
+        nest(settings or {}, {"map.crs": crs_name(target)} if target else {}),
+        name="district",
+        notes=[*record.notes, *record.summary()],
+        sources=[source.path for source in sources if source.path],
+        repairs=record.table(),
+    )
+
+
+def _tables(
+    layers: Mapping[str, Layer],
+    buildings: attributes.Sites,
+    dn_column: str | None,
+    rules: Rules,
+    record: Record,
+) -> dict[str, pd.DataFrame]:
+    plants = attributes.plant_sites(layers["plants"], record)
+    lines = [simple_lines(layers["streets"], record, existing=False)]
+    columns = {"street": attributes.street_columns(layers["streets"])}
+    if "existing" in layers:
+        lines.append(simple_lines(layers["existing"], record, existing=True))
+        columns["existing"] = attributes.existing_columns(layers["existing"], dn_column, record)
+    log.info("Joining the streets, and connecting %s buildings", f"{len(buildings.shapes):,}")
+    return network_tables(Mesh.of(Lines.joined(lines)), buildings, plants, columns, rules, record)
+
+
+def _read_all(sources: Sequence[Source], record: Record) -> dict[str, Layer]:
+    layers, problems = {}, list[Problem]()
+    for source in sources:
+        if source.data is not None:
+            log.info("Reading the %s", source.role.replace("existing", "existing pipes"))
+            try:
+                layers[source.role] = read_layer(source, record.notes)
+            except InputError as error:
+                problems += error.problems
+    if problems:
+        raise InputError(problems)
+    return layers
+
+
+def _marked(plant: Any) -> Layer:
+    try:
+        xy = np.atleast_2d(np.array(plant, dtype=float))
+    except (TypeError, ValueError):
+        xy = np.zeros((0, 0))
+    if xy.shape[1:] != (2,) or not np.isfinite(xy).all():
+        raise InputError(Problem(f"--plant is {quoted(plant)}", "Give two numbers, X,Y."))
+    table = RawTable.from_frame("--plant", pd.DataFrame(index=range(len(xy))))
+    return Layer(shapely.points(xy), table)
+
+
+def _check_options(
+    rules: Rules, factor: float, plants: Sequence[Any], demand: Sequence[Any], xy: Sequence[Any]
+) -> None:
+    def given(options: Sequence[Any]) -> int:
+        return sum(option is not None for option in options)
+
+    checks = [
+        (given(plants) == 1, "the plants must be given once",
+         "Use either --plants or --plant X,Y."),
+        (given(demand) == 1, "the demand must be given once",
+         "Use either --peak-column (kW) or --annual-column (kWh a year)."),
+        (given(xy) != 1, "only one coordinate column is named", "Use --x-column with --y-column."),
+        (0 < factor < np.inf, f"--factor is {factor:g}", "Give a number above 0."),
+        (0 <= rules.snap_m <= MOST_SNAP_M, f"--snap is {rules.snap_m:g}",
+         f"Give 0 to {MOST_SNAP_M} metres."),
+        (rules.max_distance_m > 0, f"--max-distance is {rules.max_distance_m:g}",
+         "Give a number of metres above 0."),
+        (rules.connections in range(1, MOST_CONNECTIONS + 1),
+         f"--connections is {rules.connections}", f"Give 1 to {MOST_CONNECTIONS}."),
+    ]  # fmt: skip
+    if problems := [Problem(cause, remedy) for holds, cause, remedy in checks if not holds]:
+        raise InputError(problems)

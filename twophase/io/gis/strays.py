@@ -1,0 +1,120 @@
+"""Make one network of the pieces: bridge those that are needed, and leave out the others."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import shapely
+
+from twophase.io.gis.mesh import LINK, Mesh, closest_points, distance_m, nearest
+from twophase.io.gis.repairs import Record
+from twophase.io.gis.services import nearest_segments
+from twophase.model.arrays import Flags, Ints, max_by, sum_by
+
+_MOST_DETOUR_M = 30.0  # that passing over a piece may add to a service pipe
+_APART_M = 200.0  # pieces that each have a plant and buildings need no longer bridge than this
+
+
+@dataclass(frozen=True)
+class _Bridge:
+    segments: tuple[int, int]
+    length_m: float
+
+
+def join_pieces(mesh: Mesh, buildings: Any, plants: Any, longest_m: float, record: Record) -> None:
+    """Afterwards the segment nearest to any building leads to a plant, if no gap is too long."""
+    _pass_over(mesh, buildings, plants, record)
+    piece = _segment_pieces(mesh)
+    served, fed = (_counts(mesh, piece, shapes) for shapes in (buildings, plants))
+    needed = served + fed + sum_by(piece, mesh.existing, len(fed)) > 0
+    links = nx.Graph()
+    links.add_nodes_from(np.flatnonzero(needed).tolist())
+    for bridge in _bridges(mesh, piece, needed, served, fed, longest_m):
+        links.add_edge(*piece[list(bridge.segments)].tolist(), segments=bridge.segments)
+    # An empty piece is a stepping stone only if it leads somewhere.
+    while idle := [number for number, degree in links.degree if degree < 2 and not needed[number]]:
+        links.remove_nodes_from(idle)
+    kept = np.isin(piece, list(links))
+    _note_pieces(mesh, record, "stray_piece", piece, ~kept)
+    pairs = np.array([pair for *_, pair in links.edges(data="segments")], dtype=int).reshape(-1, 2)
+    mesh.keep(kept)
+    _lay_bridges(mesh, (kept.cumsum() - 1)[pairs], record)
+
+
+def _segment_pieces(mesh: Mesh) -> Ints:
+    return np.asarray(np.unique(mesh.pieces()[mesh.ends[:, 0]], return_inverse=True)[1])
+
+
+def _counts(mesh: Mesh, piece: Ints, shapes: Any) -> Ints:
+    """By piece, how many of the shapes are nearest to it."""
+    return np.bincount(piece[nearest_segments(mesh, shapes)[0]], minlength=piece.max() + 1)
+
+
+def _pass_over(mesh: Mesh, buildings: Any, plants: Any, record: Record) -> None:
+    """Drop the pieces whose buildings reach the main one with less pipe than a bridge takes."""
+    piece, shapes = _segment_pieces(mesh), mesh.shapes()
+    count = piece.max() + 1
+    segment, own_m = nearest_segments(mesh, buildings)
+    main = piece == sum_by(piece, mesh.length_m, count).argmax()
+    pinned = _counts(mesh, piece, plants) + sum_by(piece, main | mesh.existing, count) > 0
+    astray = ~pinned[piece[segment]]
+    if not astray.any():
+        return
+    home = piece[segment[astray]]
+    detour_m = nearest_segments(mesh, buildings[astray], main)[1] - own_m[astray]
+    doubted = np.isin(piece, home)
+    gap_m = -max_by(piece[doubted], -nearest(shapes[doubted], shapes[main])[1], count)
+    cheaper = sum_by(home, detour_m, count) <= gap_m
+    dropped = doubted & (cheaper & (max_by(home, detour_m, count) <= _MOST_DETOUR_M))[piece]
+    _note_pieces(mesh, record, "passed_over", piece, dropped)
+    mesh.keep(~dropped)
+
+
+def _bridges(
+    mesh: Mesh, piece: Ints, needed: Flags, served: Ints, fed: Ints, longest_m: float
+) -> list[_Bridge]:
+    """Each needed piece reaches out over its shortest gap, until it hangs on the main one."""
+    shapes, group, bridges = mesh.shapes(), np.arange(len(needed)), []
+    tree, main = shapely.STRtree(shapes), int(served.argmax())
+    for number in np.flatnonzero(needed):
+        while group[number] != group[main]:
+            members, centre = group == group[number], group == group[main]
+            whole = all(count[side].any() for count in (served, fed) for side in (members, centre))
+            limit_m = min(longest_m, _APART_M if whole else np.inf)
+            bridge = _shortest_gap(tree, members[piece], limit_m)
+            if bridge is None:
+                break
+            bridges.append(bridge)
+            group[members] = group[piece[bridge.segments[1]]]
+    return bridges
+
+
+def _shortest_gap(tree: Any, inside: Flags, limit_m: float) -> _Bridge | None:
+    """Look in growing boxes, so that a small piece never searches the whole town."""
+    own = np.flatnonzero(inside)
+    bounds, radius_m = shapely.total_bounds(tree.geometries[own]), 10.0
+    while True:
+        found = tree.query(shapely.box(*(bounds + radius_m * np.array([-1, -1, 1, 1]))))
+        others = np.sort(found[~inside[found]])
+        if len(others):
+            target, gap_m = nearest(tree.geometries[own], tree.geometries[others])
+            best = gap_m.argmin()
+            if gap_m[best] <= min(radius_m, limit_m):
+                return _Bridge((own[best], others[target[best]]), gap_m[best])
+        if radius_m >= limit_m:
+            return None
+        radius_m *= 4
+
+
+def _lay_bridges(mesh: Mesh, pairs: Ints, record: Record) -> None:
+    here, there = closest_points(*mesh.shapes()[pairs.T])
+    mesh.note(record, "bridged_gap", pairs[:, 0], (here + there) / 2, distance_m(here, there))
+    start, end = mesh.cut(pairs.T.ravel(), np.r_[here, there]).reshape(2, -1)
+    mesh.add_segments(start, end, LINK)
+
+
+def _note_pieces(mesh: Mesh, record: Record, kind: str, piece: Ints, segments: Flags) -> None:
+    first = np.flatnonzero(segments)[np.unique(piece[segments], return_index=True)[1]]
+    length_m = sum_by(piece, mesh.length_m, piece.max() + 1)[piece[first]]
+    mesh.note(record, kind, first, mesh.xy[mesh.ends[first]].mean(axis=1), length_m)

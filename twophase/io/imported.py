@@ -1,0 +1,97 @@
+"""What every importer returns: a district, and an account of how it came about."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from twophase.io.district import Folder, write_files
+from twophase.io.folders import replacing
+from twophase.io.parse import make_district
+from twophase.io.tables import RawTable
+from twophase.model.arrays import Floats
+from twophase.model.district import District
+from twophase.model.errors import InputError, Problem, quoted
+
+NOTES_FILE = "import_notes.txt"
+REPAIRS_FILE = "repairs.csv"
+PLACES_FILE = "doubtful_places.geojson"
+
+REPAIR_COLUMNS = ("kind", "doubtful", "message", "file", "feature", "x", "y")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ImportedDistrict(District):
+    """A district made from other files. It goes wherever a `District` does.
+
+    `notes` say what was assumed, taken over and left out. `repairs` has a row for each change to
+    the geometry and each place to check, with `x` and `y` in the district's coordinates.
+    """
+
+    notes: tuple[str, ...]
+    repairs: pd.DataFrame
+    sources: tuple[Path, ...]
+
+    @property
+    def doubtful_places(self) -> pd.DataFrame:
+        """The rows of `repairs` that somebody who knows the area should look at."""
+        return self.repairs[self.repairs["doubtful"].astype(bool)]
+
+    def write(self, folder: Folder) -> None:
+        """Write the district as `write_district` does, with its notes and repairs."""
+        repairs = {Path(REPAIRS_FILE).stem: self.repairs} if len(self.repairs) else {}
+        with replacing(folder, "district", self.sources) as draft:
+            write_files(draft, {**self.tables(), **repairs}, self.settings)
+            (draft / NOTES_FILE).write_text("".join(f"{n}\n" for n in self.notes), encoding="utf-8")
+            if len(self.doubtful_places):
+                _write_places(self.doubtful_places, self.settings.map.crs, draft / PLACES_FILE)
+
+
+def make_imported(
+    tables: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    *,
+    name: str,
+    notes: Iterable[str],
+    sources: Iterable[Path],
+    repairs: pd.DataFrame | None = None,
+) -> ImportedDistrict:
+    """Check the tables as their files would be checked."""
+    district = make_district(**tables, settings=settings, name=name)
+    return ImportedDistrict(
+        **{field.name: getattr(district, field.name) for field in fields(district)},
+        notes=tuple(notes),
+        repairs=pd.DataFrame(columns=REPAIR_COLUMNS) if repairs is None else repairs,
+        sources=tuple(path.resolve() for path in sources),
+    )
+
+
+def files_in(folder: Path, wanted: str) -> dict[str, Path]:
+    """A folder's entries by lower-case name."""
+    if not folder.is_dir():
+        state = "is not a folder" if folder.exists() else "does not exist"
+        raise InputError(Problem(f"{quoted(folder)} {state}", f"Name the folder with {wanted}."))
+    return {entry.name.lower(): entry for entry in sorted(folder.iterdir())}
+
+
+def checked_numbers(table: RawTable, header: str, problems: list[Problem]) -> Floats:
+    """A column's numbers. Each bad cell is NaN, and is added to `problems`."""
+    values, faults = table.numbers(header)
+    problems += [Problem(*fault, table.file, int(table.row[i])) for i, fault in faults.items()]
+    return values
+
+
+def _write_places(places: pd.DataFrame, crs: str | None, path: Path) -> None:
+    """GeoJSON, because a GIS may alter a GeoPackage merely by opening it."""
+    import geopandas
+    import shapely
+
+    points = shapely.points(places[["x", "y"]].to_numpy(dtype=float))
+    points[np.isnan(places["x"].to_numpy(dtype=float))] = None
+    layer = geopandas.GeoDataFrame(places.drop(columns="doubtful"), geometry=points, crs=crs)
+    if crs is not None and layer.crs.to_epsg() is None:  # the format can name no other system
+        layer = layer.to_crs(4326)
+    path.write_text(layer.to_json(drop_id=True, ensure_ascii=False), encoding="utf-8")
