@@ -1,9 +1,10 @@
 """The settings of a district. Keys carry their unit; docs/settings.md gives each default's reason."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
 from twophase.model.errors import InputError, Problem, quoted, suggestion
 from twophase.model.units import BAR, HOURS_A_YEAR
@@ -101,6 +102,32 @@ class RoutingSettings(Section):
     path_inequalities: bool = True
 
 
+def _rising_points(points: object) -> object:
+    """One message for every fault of a cost curve."""
+    try:
+        pairs = TypeAdapter(tuple[tuple[Number, Number], ...]).validate_python(points)
+    except ValidationError:
+        pairs = ()
+    steps = pairwise(((0.0, 0.0), *pairs))
+    if not pairs or not all(a[0] < b[0] < 1e12 and a[1] <= b[1] < 1e15 for a, b in steps):
+        raise ValueError("should be rising pairs of kW and €, as in [[2000, 1.8e6], [5000, 4.2e6]]")
+    return pairs
+
+
+CostCurve = Annotated[tuple[tuple[float, float], ...], BeforeValidator(_rising_points)]
+
+
+class Expansion(Section):
+    """The parameters of hydraulic routing, after Vieth et al. (2026)."""
+
+    reward_eur_kwh: NotNegative | None = None
+    debt_share: Annotated[Number, Field(ge=0, le=1)] = 1
+    target_gradient_pa_m: Positive | None = None
+    generation_cost_kw_eur: CostCurve | None = None
+    aggregate_network: bool = True
+    prune_streets: bool | None = None
+
+
 class MapSettings(Section):
     crs: str | None = None
 
@@ -114,6 +141,7 @@ class Settings(Section):
     economics: Economics = Economics()
     demand: Demand = Demand()
     routing: RoutingSettings = RoutingSettings()
+    expansion: Expansion = Expansion()
     map: MapSettings = MapSettings()
 
     @classmethod

@@ -39,7 +39,13 @@ def pipe_investment_eur(district: District) -> Floats:
 
 
 def plant_investment_eur(district: District, added_w: Floats) -> Floats:
-    return added_w * given_or(district.plants.invest_eur_w, 0.0)
+    """By plant, along the last axis. A cost curve goes on at its last slope."""
+    curve = district.settings.expansion.generation_cost_kw_eur
+    if curve is None:
+        return added_w * given_or(district.plants.invest_eur_w, 0.0)
+    kw, eur = np.array([(0.0, 0.0), *curve]).T
+    beyond_eur = np.maximum(added_w / KW - kw[-1], 0.0) * (eur[-1] - eur[-2]) / (kw[-1] - kw[-2])
+    return np.asarray(np.interp(added_w / KW, kw, eur) + beyond_eur)
 
 
 def heat_cost_in(state: State) -> float:
