@@ -1,8 +1,9 @@
 """Walks over a network of pipes: spanning forests, and sums along the flow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.sparse import csc_array, eye_array
@@ -11,11 +12,23 @@ from scipy.sparse.linalg import splu
 
 from twophase.model.arrays import Flags, Floats, Ints, best_by, ratio, sum_by
 
+Entries: TypeAlias = tuple[Floats | float, Ints, Ints]  # values, rows and columns of a matrix
+
+# A ring that a booster turns without any feed has no mix of its own, unless its pipes forget.
+_MOST_KEPT = 1 - 1e-14
+
 
 def sparse(values: Floats | float, rows: Ints, columns: Ints, shape: tuple[int, int]) -> Any:
     """A sparse matrix from its entries; those at the same place add up."""
     places = (rows.astype(np.int32), columns.astype(np.int32))  # csgraph takes no wider indices
     return csc_array((np.broadcast_to(values, rows.shape).astype(float), places), shape)
+
+
+def assembled(size: int, parts: Sequence[Entries]) -> Any:
+    """A square matrix from groups of entries: much quicker than sums and blocks of matrices."""
+    values = np.concatenate([value * np.ones(len(rows)) for value, rows, _ in parts])
+    rows, columns = (np.concatenate(side) for side in list(zip(*parts, strict=True))[1:])
+    return sparse(values, rows, columns, (size, size))
 
 
 def incidence(node_count: int, start: Ints, end: Ints) -> Any:
@@ -26,7 +39,7 @@ def incidence(node_count: int, start: Ints, end: Ints) -> Any:
 
 def factorised(matrix: Any) -> Any:
     """The LU factors of a network's matrix. Supernodes only slow a nearly tree-like one down."""
-    return splu(csc_array(matrix), panel_size=1, relax=1)
+    return splu(matrix.tocsc(), panel_size=1, relax=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,8 +110,11 @@ class Stream:
 
     def mixing(self, kept: Floats | float = 1.0) -> Any:
         """The matrix of a node's value less the mix of what its pipes bring."""
-        shape = (self.node_count, self.node_count)
-        return eye_array(shape[0]) - sparse(self.share * kept, self.down, self.up, shape)
+        return assembled(self.node_count, self.mixing_entries(kept))
+
+    def mixing_entries(self, kept: Floats | float) -> list[Entries]:
+        nodes, brought = np.arange(self.node_count), self.share * np.minimum(kept, _MOST_KEPT)
+        return [(1.0, nodes, nodes), (-brought, self.down, self.up)]
 
     def carry(self, added: Floats, kept: Floats | float = 1.0) -> Floats:
         """Carry a value downstream: each pipe keeps a share of it, and each node adds to it."""
@@ -106,7 +122,7 @@ class Stream:
 
     def trace(self, amount: Floats) -> Floats:
         """For each node, how much of the nodes' `amount` is served through it."""
-        return np.asarray(factorised(self.mixing().T).solve(amount))
+        return np.asarray(factorised(self.mixing()).solve(amount, trans="T"))
 
     def largest_behind(self, values: Floats, step: Floats | None = None) -> Floats:
         """For each node, the largest of `values` downstream, plus the pipes' `step` on the way."""

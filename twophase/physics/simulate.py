@@ -74,13 +74,9 @@ def _state(problem: SupplyProblem, supply: Supply, draw_kg_s: Floats) -> State:
     settings, stream = network.district.settings, supply.stream
     kept_back = supply.kept if settings.pipes.return_losses else np.ones(len(supply.kept))
     return_k = _return_excess_k(problem, supply, kept_back)
-    fall_k = supply.excess_k[stream.up] * (1 - supply.kept) + return_k[stream.down] * (
-        1 - kept_back
-    )
+    fall_k = supply.excess_k[stream.up] * (1 - supply.kept)
+    fall_k += return_k[stream.down] * (1 - kept_back)
     summed_loss_w = pipe.carried_heat_w(stream.flow_kg_s, fall_k, 0.0, settings)
-    held = supply.margin_k < supply.spare_k
-    cooling_k = supply.excess_k[problem.node] - problem.return_k
-    bypass = np.where(held, supply.draw_kg_s - ratio(problem.duty, cooling_k), 0.0)
     return State(
         network=network,
         case=case,
@@ -89,13 +85,19 @@ def _state(problem: SupplyProblem, supply: Supply, draw_kg_s: Floats) -> State:
         summed_flow_kg_s=supply.flow_kg_s,
         summed_plant_flow_kg_s=supply.plant_flow_kg_s,
         consumer_flow_kg_s=draw_kg_s,
-        bypass_kg_s=sum_by(problem.drawing, np.maximum(bypass, 0.0), len(draw_kg_s)),
+        bypass_kg_s=sum_by(problem.drawing, _bypass_kg_s(problem, supply), len(draw_kg_s)),
         supply_c=supply.excess_k + case.ambient_c,
         return_c=return_k + case.ambient_c,
         heat_loss_w=summed_loss_w * problem.coincidence.pipes,
         plant_heat_w=_plant_heat_w(problem, supply, return_k, summed_loss_w),
         booster_pa=problem.booster_pa,
     )
+
+
+def _bypass_kg_s(problem: SupplyProblem, supply: Supply) -> Floats:
+    held = (supply.margin_k < supply.spare_k) | (problem.duty == 0)
+    cooling_k = supply.excess_k[problem.node] - problem.return_k
+    return np.asarray(np.maximum(supply.draw_kg_s - ratio(problem.duty, cooling_k), 0.0) * held)
 
 
 def _return_excess_k(problem: SupplyProblem, supply: Supply, kept: Floats) -> Floats:
@@ -105,7 +107,7 @@ def _return_excess_k(problem: SupplyProblem, supply: Supply, kept: Floats) -> Fl
     stream = Stream(topology.start, topology.end, -supply.flow_kg_s, fed)
     carried = supply.draw_kg_s * supply.excess_k[problem.node] - problem.duty
     added = ratio(sum_by(problem.node, carried, topology.node_count), stream.through_kg_s)
-    return stream.carry(added, np.minimum(kept, 1 - 1e-15))
+    return stream.carry(added, kept)
 
 
 def _plant_heat_w(

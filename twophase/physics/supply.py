@@ -4,27 +4,32 @@ A consumer's flow depends on its inlet temperature, which depends on every flow 
 method solves for the logarithm of the consumers' flows, which keeps them positive. The condition
 is written as the temperature that a flow needs, which has no pole where the inlet nears the return
 temperature, so a tiny load at the end of a long pipe converges like any other.
+
+Where flows reverse, more flow can bring colder water, and a line search stalls in the kinks. So
+each consumer's step is damped instead, as its valve would be: by its own error over its own reach,
+which shrinks when it overshoots. The damping vanishes with the error.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy.sparse import block_array, diags_array
 
 from twophase.model.arrays import Floats, Ints, best_by, given_or, ratio, sum_by
 from twophase.model.cases import Case
 from twophase.model.district import min_supply_c, return_c
 from twophase.model.errors import SolverError, quoted
 from twophase.physics import pipe
-from twophase.physics.graph import Stream, factorised, sparse
+from twophase.physics.graph import Stream
 from twophase.physics.hydraulics import solve_flows
 from twophase.physics.network import Dispatch, Network
 from twophase.physics.state import Coincidence
+from twophase.physics.supply_step import newton_step
 
 _TOLERANCE_K = 1e-9
 _ROUNDING_K = 1e-6  # accepted when rounding errors stop the last digits
-_MOST_STEPS = 200
+# Each attempt is more cautious: its surplus of flow at the start (more flow is warmer), the most
+# that a step may change the logarithm of a flow, and its number of steps.
+_ATTEMPTS = ((1.0, 2.0, 60), (3.0, 0.5, 200), (30.0, 0.2, 400))
 _STILL = 1e-14  # a flow below this share of the whole is rounding noise
 
 
@@ -63,6 +68,8 @@ def held_c(network: Network) -> Floats:
 
 
 class SupplyProblem:
+    """The supply side of one case, with the plants' dispatch and the simultaneity given."""
+
     def __init__(
         self, network: Network, case: Case, dispatch: Dispatch, coincidence: Coincidence
     ) -> None:
@@ -86,11 +93,11 @@ class SupplyProblem:
     def solve(self, draw_kg_s: Floats | None, flow_kg_s: Floats) -> Supply:
         """From a guess of the consumers' and pipes' flows, or from none for the consumers."""
         if draw_kg_s is not None and np.all(draw_kg_s[self.drawing] > 0):
-            found = self._newton(self.evaluate(draw_kg_s[self.drawing], flow_kg_s))
+            found = self._newton(self.evaluate(draw_kg_s[self.drawing], flow_kg_s), 2.0, 30)
             if _worst(found) <= _ROUNDING_K:
                 return found
-        for surplus in (1.0, 3.0, 30.0):  # more flow is warmer, and Newton's method likes it warm
-            found = self._newton(self._first_guess(flow_kg_s, surplus))
+        for surplus, reach, steps in _ATTEMPTS:
+            found = self._newton(self._first_guess(flow_kg_s, surplus), reach, steps)
             if _worst(found) <= _ROUNDING_K:
                 return found
         worst = self.drawing[np.argmax(given_or(abs(found.shortfall_k), np.inf))]
@@ -112,8 +119,7 @@ class SupplyProblem:
         stream = Stream(topology.start, topology.end, flow, fed)
         kept = kept_share(network, self.coincidence.pipes * flow)
         heated = ratio(sum_by(plant_nodes, plant_flow * self.plant_k, count), stream.through_kg_s)
-        # A ring that a booster turns without any feed has no temperature of its own.
-        excess = stream.carry(heated, np.minimum(kept, 1 - 1e-15))
+        excess = stream.carry(heated, kept)
         inlet = excess[self.node]
         spare = inlet - self.return_k - self.duty / draw_kg_s
         # A consumer without load has only its bypass, which closes when the water is warm enough.
@@ -149,88 +155,32 @@ class SupplyProblem:
         growth = np.maximum(1 + fall_k[self.node] / cooling, fall_k[self.node] / allowed)
         return self.evaluate(surplus * draw * growth, cold.flow_kg_s)
 
-    def _newton(self, now: Supply) -> Supply:
-        recent: list[float] = []
-        for _ in range(_MOST_STEPS):
+    def _newton(self, now: Supply, most_reach: float, steps: int) -> Supply:
+        reach, stalled = np.full(len(self.node), most_reach), False
+        for _ in range(steps):
             if _worst(now) <= _TOLERANCE_K:
                 break
             try:
-                step = self._step(now)
-            except RuntimeError:  # a singular matrix; the caller starts anew
+                step = newton_step(self, now, abs(now.shortfall_k) / reach, stalled)
+            except (RuntimeError, np.linalg.LinAlgError):  # singular; the caller starts anew
                 break
-            # Flow reversals and bypasses put kinks in the way, so the error may rise for a while.
-            recent = [*recent[-4:], _error(now)]
-            for length in 0.4 ** np.arange(12):
-                change = np.clip(length * step, -length, 2 * length)
-                trial = self.evaluate(now.draw_kg_s * np.exp(change), now.flow_kg_s)
-                if _error(trial) < (1 - 1e-4 * length) * max(recent):
-                    break
-            else:
+            trial = self._moved(now, *step, reach)
+            slow = _worst(trial) > 0.5 * _worst(now)
+            if slow and _worst(now) <= _ROUNDING_K:
                 break
-            if _worst(now) <= _ROUNDING_K and _error(trial) > 0.5 * _error(now):
-                break
-            now = trial
+            overshot = trial.shortfall_k * now.shortfall_k < -0.5 * now.shortfall_k**2
+            reach = np.where(overshot, 0.5 * reach, np.minimum(1.2 * reach, most_reach))
+            now, stalled = trial, stalled or slow
         return now
 
-    def _step(self, now: Supply) -> Floats:
-        """Newton's step for the logarithm of the draws, from the equations of the whole side.
-
-        The unknowns are the draws, the nodes' temperatures, the pipes' flows, each piece's rest
-        flow and, where there are loops, the nodes' drops.
-        """
-        topology, users = self.network.topology, np.arange(len(self.node))
-        by_draw, by_inlet = self._shortfall_slopes(now)
-        at_node = sparse(1.0, self.node, users, (topology.node_count, len(users)))
-        by_flow, by_rest, fed = self._heat_slopes(now)
-        blocks = [
-            [diags_array(by_draw), diags_array(by_inlet) @ at_node.T, None, None],
-            [None, now.stream.mixing(np.minimum(now.kept, 1 - 1e-15)), by_flow, by_rest],
-            [-at_node @ diags_array(now.draw_kg_s), None, topology.incidence, fed],
-        ]
-        if topology.chords.any():
-            factor = self.coincidence.pipes
-            slope = diags_array(factor * self.network.resistance(factor * now.flow_kg_s))
-            blocks = [[*row, None] for row in blocks]
-            loose = np.setdiff1d(np.arange(topology.node_count), topology.roots)
-            blocks.append([None, None, slope, None, -topology.incidence.tocsr()[loose].T])
-        matrix = block_array(blocks, format="csc")
-        right = np.r_[-now.shortfall_k, np.zeros(matrix.shape[0] - len(users))]
-        return np.nan_to_num(factorised(matrix).solve(right)[: len(users)])
-
-    def _shortfall_slopes(self, now: Supply) -> tuple[Floats, Floats]:
-        """By the logarithm of a consumer's draw, and by its inlet temperature."""
-        radius = np.hypot(now.spare_k, now.margin_k)
-        by_spare = given_or(1 - ratio(now.spare_k, radius), 1.0) + 1e-12
-        by_margin = given_or(1 - ratio(now.margin_k, radius), 0.0)
-        loaded = self.duty > 0
-        by_draw = by_spare * np.where(loaded, self.duty / now.draw_kg_s, now.spare_k)
-        return by_draw, by_spare * loaded + by_margin
-
-    def _heat_slopes(self, now: Supply) -> tuple[Any, Any, Any]:
-        """How the nodes' mixing answers the flows and the rest flows, and where those enter."""
-        network, topology, stream = self.network, self.network.topology, now.stream
-        plant_nodes, count = network.district.plants.node, topology.node_count
-        arriving = now.kept * now.excess_k[stream.up]
-        warming = arriving * (1 - np.log(np.maximum(now.kept, 1e-300))) - now.excess_k[stream.down]
-        slope = -np.sign(now.flow_kg_s) * ratio(warming, stream.through_kg_s[stream.down])
-        by_flow = sparse(slope, stream.down, np.arange(len(slope)), (count, len(slope)))
-        total = sum_by(topology.plant_piece, now.plant_flow_kg_s, topology.piece_count)
-        flooded = sum_by(
-            topology.plant_piece, self.dispatch.share * now.plant_flow_kg_s, len(total)
-        )
-        pro_rata = ratio(now.plant_flow_kg_s, total[topology.plant_piece])
-        share = np.where(flooded[topology.plant_piece] > 0, self.dispatch.share, pro_rata)
-        heating = ratio(self.plant_k - now.excess_k[plant_nodes], stream.through_kg_s[plant_nodes])
-        shape = (count, topology.piece_count)
-        by_rest = sparse(-share * heating, plant_nodes, topology.plant_piece, shape)
-        idle = np.flatnonzero(total == 0)
-        fed = sparse(share, plant_nodes, topology.plant_piece, shape)
-        return by_flow, by_rest, fed + sparse(1.0, topology.roots[idle], idle, shape)
+    def _moved(self, now: Supply, log_step: Floats, flow_step: Floats, reach: Floats) -> Supply:
+        change = np.clip(log_step, -reach, reach)
+        # A lone bypass may have to close altogether, which no step in its logarithm does.
+        closing = (self.duty == 0) & (change < 0)
+        factor = np.where(closing, np.maximum(1 + change, 0.02), np.exp(change))
+        trusted = abs(log_step).max() < 1
+        return self.evaluate(now.draw_kg_s * factor, now.flow_kg_s + trusted * flow_step)
 
 
 def _worst(supply: Supply) -> float:
     return float(given_or(abs(supply.shortfall_k), np.inf).max(initial=0.0))
-
-
-def _error(supply: Supply) -> float:
-    return float(np.linalg.norm(supply.shortfall_k))
