@@ -1,0 +1,116 @@
+"""Size the candidates, fit the laws, solve to the gap, and check the decision by simulation."""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from twophase.model.district import District
+from twophase.model.outcome import Outcome
+from twophase.model.progress import log
+from twophase.model.route import Route, RoutingReport
+from twophase.model.units import BAR, KW
+from twophase.routing.global_tree.decision import Decision, required_only
+from twophase.routing.global_tree.expansion import Expansion, inherited_breaches
+from twophase.routing.global_tree.scope import check_scope
+from twophase.routing.global_tree.sizes import one_size_up, provisional_sizes
+from twophase.routing.global_tree.tree import Tree
+from twophase.routing.options import RoutingOptions, relative_gap
+
+_MOST_ENLARGEMENTS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    decision: Decision
+    status: Outcome
+    objective_eur: float
+    bound_eur: float | None
+    nodes: int
+
+    @property
+    def yardstick_eur(self) -> float:
+        """What the gap is a share of: the new pipes' annuity, or else pumping and heat losses."""
+        costs = self.decision.costs
+        return costs.pipes or costs.network
+
+    @property
+    def gap(self) -> float | None:
+        if self.bound_eur is None:
+            return None
+        return relative_gap(self.objective_eur, self.bound_eur, self.yardstick_eur)
+
+
+def route(district: District, options: RoutingOptions) -> Route:
+    """The best consumers, pipes and supply temperature within the time limit.
+
+    If the model is infeasible, the route of the required consumers comes back with that status,
+    for the simulator to name the cause.
+    """
+    started = time.monotonic()
+    check_scope(district)
+    tree, inherited = Tree(district, options.tightening.excluded), inherited_breaches(district)
+    size = provisional_sizes(tree)
+    for _ in range(1 + _MOST_ENLARGEMENTS):
+        expansion = Expansion(tree, size, options.tightening, inherited)
+        result = _solved(expansion, options.gap, started + options.time_limit_s)
+        # The sizes know nothing of the pressure limit, which wider pipes may keep.
+        larger = one_size_up(district, size)
+        if result.status != Outcome.INFEASIBLE or np.array_equal(larger, size):
+            break
+        size = larger
+    return result.decision.route(_report(result, time.monotonic() - started))
+
+
+def _solved(expansion: Expansion, gap: float, deadline: float) -> Result:
+    from twophase.routing.global_tree.solver import Solver  # SCIP is optional
+
+    log.info(
+        f"Routing: {expansion.tree.optional.sum()} optional consumers to decide; polynomials of "
+        f"degree {expansion.settings.routing.polynomial_degree} fit within {expansion.error_k:.2g} K"
+    )
+    solver = Solver(expansion)
+    # The gap is a share of the decision's own pipes, so a small decision needs the search to go on.
+    gap_eur = gap * float(expansion.annuity_eur.sum())
+    gap_eur = gap_eur or gap * required_only(expansion).costs.network
+    while True:
+        status = solver.run(0.999 * gap_eur, deadline)
+        if (decision := solver.decision()) is None:
+            return _fallback(expansion, status, solver.bound_eur, solver.nodes)
+        result = Result(
+            decision.nudged(), status, solver.objective_eur, solver.bound_eur, solver.nodes
+        )
+        if solver.exhausted or (result.gap is not None and result.gap <= gap):
+            return replace(result, status=Outcome.OPTIMAL)
+        if status == Outcome.TIME_LIMIT:
+            fallback = _fallback(expansion, status, solver.bound_eur, solver.nodes)
+            return min(result, fallback, key=lambda found: found.decision.rank)
+        gap_eur = min(gap * max(result.yardstick_eur, 1.0), 0.9 * gap_eur)
+
+
+def _fallback(expansion: Expansion, status: Outcome, bound_eur: float | None, nodes: int) -> Result:
+    decision = required_only(expansion)
+    return Result(
+        decision, status, decision.simulated_eur, bound_eur if decision.holds else None, nodes
+    )
+
+
+def _report(result: Result, seconds: float) -> RoutingReport:
+    decision, expansion, bound_eur = result.decision, result.decision.expansion, result.bound_eur
+    return RoutingReport(
+        formulation="global",
+        status=result.status,
+        objective_eur=result.objective_eur,
+        bound_eur=None if bound_eur is None else min(bound_eur, result.objective_eur),
+        gap=result.gap,
+        seconds=seconds,
+        details={
+            "supply_c": float(decision.supply_c),
+            "simulated_eur": decision.simulated_eur,
+            "polynomial_degree": expansion.settings.routing.polynomial_degree,
+            "fit_error_k": expansion.error_k,
+            "fit_error_kw": expansion.error_w / KW,
+            "friction_error_bar": float(expansion.error_pa.max()) / BAR,
+            "nodes": result.nodes,
+        },
+    )
