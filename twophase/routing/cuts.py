@@ -23,7 +23,7 @@ def add_violated_cuts(chains: ChainModel) -> int:
     chosen = np.array([arc.chosen.value or 0.0 for arc in chains.arcs])
     fed = np.array([0.0, *(chains.fed[group].value or 0.0 for group in groups)])
     count = 0
-    for target, inside in _weak_cuts(tail, head, chosen, fed):
+    for target, inside in weak_cuts(tail, head, chosen, fed):
         crossing = [
             (1.0, chains.arcs[arc].chosen) for arc in np.flatnonzero(inside[head] & ~inside[tail])
         ]
@@ -32,7 +32,7 @@ def add_violated_cuts(chains: ChainModel) -> int:
     return count
 
 
-def _weak_cuts(tail: Ints, head: Ints, chosen: Floats, fed: Floats) -> Iterator[tuple[int, Flags]]:
+def weak_cuts(tail: Ints, head: Ints, chosen: Floats, fed: Floats) -> Iterator[tuple[int, Flags]]:
     """Sets of nodes into which less is chosen than one of them is fed, each with that node."""
     size = len(fed)
     # A little capacity on every arc makes the cut with the fewest arcs the least: the strongest.
