@@ -124,13 +124,20 @@ class Stream:
         """For each node, how much of the nodes' `amount` is served through it."""
         return np.asarray(factorised(self.mixing()).solve(amount, trans="T"))
 
-    def largest_behind(self, values: Floats, step: Floats | None = None) -> Floats:
-        """For each node, the largest of `values` downstream, plus the pipes' `step` on the way."""
+    def largest_behind(
+        self, values: Floats, step: Floats | None = None, scale: Floats | None = None
+    ) -> Floats:
+        """For each node, the largest of `values` downstream.
+
+        On its way up, a value is multiplied by each pipe's `scale` and raised by its `step`.
+        """
         largest = values.tolist()
         steps = [0.0] * len(self.up) if step is None else step.tolist()
+        scales = [1.0] * len(self.up) if scale is None else scale.tolist()
         up, down = self.up.tolist(), self.down.tolist()
         for pipe in self._upstream_order:
-            largest[up[pipe]] = max(largest[up[pipe]], largest[down[pipe]] + steps[pipe])
+            passed = largest[down[pipe]] * scales[pipe] + steps[pipe]
+            largest[up[pipe]] = max(largest[up[pipe]], passed)
         return np.array(largest)
 
     @cached_property

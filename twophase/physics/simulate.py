@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twophase.model.arrays import Floats, best_by, ratio, sum_by
+from twophase.model.arrays import Floats, best_by, max_by, ratio, sum_by
 from twophase.model.cases import Case
 from twophase.model.errors import SolverError
 from twophase.physics import pipe
@@ -12,7 +12,8 @@ from twophase.physics.simultaneity import coincident_share, part_load_share
 from twophase.physics.state import Coincidence, State
 from twophase.physics.supply import Supply, SupplyProblem
 
-_MOST_TRACINGS = 8
+_MOST_TRACINGS = 60
+_SHARE_TOLERANCE, _SHARE_ACCEPTED = 1e-5, 1e-3
 
 
 def steady_state(
@@ -26,22 +27,49 @@ def steady_state(
     """
     district = network.district
     dispatch = dispatch or largest_alone(network, case)
-    diverse = district.settings.demand.simultaneity != "none"
     share = Coincidence(np.ones(len(district.pipes)), np.ones(len(district.plants)))
-    draw, flow = None, np.zeros(len(district.pipes))
-    if near is not None:
-        share, draw, flow = near.coincidence, near.consumer_flow_kg_s, near.summed_flow_kg_s
+    draw = None if near is None else near.consumer_flow_kg_s
+    flow = np.zeros(len(district.pipes)) if near is None else near.summed_flow_kg_s
+    problem = SupplyProblem(network, case, dispatch, share)
+    with np.errstate(all="ignore"):  # a wild trial step is rejected, not reported
+        if district.settings.demand.simultaneity == "none":
+            return _checked(_state(problem, problem.solve(draw, flow)))
+        same = near is not None and near.case.name == case.name
+        share = near.coincidence if near and same else _traced(problem, problem.lossless(flow))
+        return _checked(_state(*_with_simultaneity(problem.with_shares(share), draw, flow)))
+
+
+def _with_simultaneity(
+    problem: SupplyProblem, draw_kg_s: Floats | None, flow_kg_s: Floats
+) -> tuple[SupplyProblem, Supply]:
+    """The flows decide who is behind a pipe, and its share decides the flows: repeat until both fit."""
+    pace, before = 1.0, np.inf
     for _ in range(_MOST_TRACINGS):
-        problem = SupplyProblem(network, case, dispatch, share)
-        with np.errstate(all="ignore"):  # a wild trial step is rejected, not reported
-            supply = problem.solve(draw, flow)
-        draw, flow = sum_by(problem.drawing, supply.draw_kg_s, len(case.load_w)), supply.flow_kg_s
-        traced = _traced_coincidence(problem, supply) if diverse else share
-        if max(abs(traced.pipes - share.pipes).max(initial=0),
-               abs(traced.plants - share.plants).max(initial=0)) < 1e-6:  # fmt: skip
-            break
-        share = traced
-    return _checked(_state(problem, supply, draw))
+        supply = problem.solve(draw_kg_s, flow_kg_s)
+        used, traced = problem.coincidence, _traced(problem, supply)
+        error = _mismatch(supply, used, traced)
+        if error < _SHARE_TOLERANCE:
+            return problem, supply
+        pace, before = (0.5 * pace if error > before else min(1.25 * pace, 1.0)), error
+        pace = max(pace, 0.1)
+        pipes = used.pipes + pace * (traced.pipes - used.pipes)
+        plants = used.plants + pace * (traced.plants - used.plants)
+        solved, problem = problem, problem.with_shares(Coincidence(pipes, plants))
+        draw_kg_s, flow_kg_s = problem.by_consumer(supply.draw_kg_s), supply.flow_kg_s
+    if error < _SHARE_ACCEPTED:
+        return solved, supply
+    raise SolverError(
+        f"The simultaneity of the flows in the loops does not settle ({problem.case.name}). "
+        "Set demand.simultaneity to none."
+    )
+
+
+def _mismatch(supply: Supply, used: Coincidence, traced: Coincidence) -> float:
+    """The largest change of a share. It counts less where hardly any water flows."""
+    flow = abs(np.r_[supply.flow_kg_s, supply.plant_flow_kg_s])
+    change = abs(np.r_[traced.pipes - used.pipes, traced.plants - used.plants])
+    typical = supply.draw_kg_s.sum() / max(len(supply.draw_kg_s), 1)
+    return float((change * ratio(flow, flow + typical)).max(initial=0.0))
 
 
 def largest_alone(network: Network, case: Case) -> Dispatch:
@@ -52,16 +80,20 @@ def largest_alone(network: Network, case: Case) -> Dispatch:
     return Dispatch(np.zeros(len(plants)), share * case.running)
 
 
-def _traced_coincidence(problem: SupplyProblem, supply: Supply) -> Coincidence:
+def _traced(problem: SupplyProblem, supply: Supply) -> Coincidence:
     """From the consumers behind each pipe. Where flows meet, those count in proportion to each."""
     district, stream = problem.network.district, supply.stream
     consumers, plant_nodes = district.consumers, district.plants.node
     count = stream.trace(sum_by(consumers.node, consumers.peak_w > 0, stream.node_count))
     load = stream.trace(sum_by(consumers.node, consumers.peak_w, stream.node_count))
-    largest = np.zeros(stream.node_count)
-    np.maximum.at(largest, consumers.node, consumers.peak_w)
-    floor = ratio(stream.largest_behind(largest), load, otherwise=1.0)
+    largest = max_by(consumers.node, consumers.peak_w, stream.node_count, empty=0.0)
     plant_share = ratio(supply.plant_flow_kg_s, stream.through_kg_s[plant_nodes])
+    # A node's main feed answers for all of its largest consumer, a lesser feed for a part, so that
+    # no share jumps when a flow reverses.
+    main = max_by(stream.down, stream.share, stream.node_count)
+    main = np.maximum(main, max_by(plant_nodes, plant_share, stream.node_count))[stream.down]
+    behind = stream.largest_behind(largest, scale=ratio(stream.share, main))
+    floor = ratio(behind, load, otherwise=1.0)
     shares = [
         coincident_share(part * count[node], floor[node], district.settings)
         for part, node in ((stream.share, stream.down), (plant_share, plant_nodes))
@@ -69,7 +101,7 @@ def _traced_coincidence(problem: SupplyProblem, supply: Supply) -> Coincidence:
     return Coincidence(*(part_load_share(s, problem.case.load_w, consumers.peak_w) for s in shares))
 
 
-def _state(problem: SupplyProblem, supply: Supply, draw_kg_s: Floats) -> State:
+def _state(problem: SupplyProblem, supply: Supply) -> State:
     network, case = problem.network, problem.case
     settings, stream = network.district.settings, supply.stream
     kept_back = supply.kept if settings.pipes.return_losses else np.ones(len(supply.kept))
@@ -84,8 +116,8 @@ def _state(problem: SupplyProblem, supply: Supply, draw_kg_s: Floats) -> State:
         coincidence=problem.coincidence,
         summed_flow_kg_s=supply.flow_kg_s,
         summed_plant_flow_kg_s=supply.plant_flow_kg_s,
-        consumer_flow_kg_s=draw_kg_s,
-        bypass_kg_s=sum_by(problem.drawing, _bypass_kg_s(problem, supply), len(draw_kg_s)),
+        consumer_flow_kg_s=problem.by_consumer(supply.draw_kg_s),
+        bypass_kg_s=problem.by_consumer(_bypass_kg_s(problem, supply)),
         supply_c=supply.excess_k + case.ambient_c,
         return_c=return_k + case.ambient_c,
         heat_loss_w=summed_loss_w * problem.coincidence.pipes,

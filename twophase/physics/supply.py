@@ -10,7 +10,9 @@ each consumer's step is damped instead, as its valve would be: by its own error 
 which shrinks when it overshoots. The damping vanishes with the error.
 """
 
+from copy import copy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -90,6 +92,15 @@ class SupplyProblem:
         # A booster's speed follows the load, and its lift the square of its speed.
         self.booster_pa = district.pipes.booster_pa * dispatch.booster_level * level**2
 
+    def with_shares(self, coincidence: Coincidence) -> Self:
+        changed = copy(self)
+        changed.coincidence = coincidence
+        return changed
+
+    def by_consumer(self, values: Floats) -> Floats:
+        """Values of the drawing consumers among zeros for the others."""
+        return sum_by(self.drawing, values, len(self.case.load_w))
+
     def solve(self, draw_kg_s: Floats | None, flow_kg_s: Floats) -> Supply:
         """From a guess of the consumers' and pipes' flows, or from none for the consumers."""
         if draw_kg_s is not None and np.all(draw_kg_s[self.drawing] > 0):
@@ -139,21 +150,26 @@ class SupplyProblem:
         rest = np.maximum(drawn - fixed, 0.0)[topology.plant_piece]
         return np.asarray(set_flow * honoured + self.dispatch.share * rest)
 
+    def lossless(self, flow_kg_s: Floats) -> Supply:
+        """With the draws that would do if the pipes lost no heat."""
+        cooling = np.maximum(self._hot_k - self.return_k, 1.0)
+        return self.evaluate(np.maximum(self.duty / cooling, 1e-9), flow_kg_s)
+
+    @property
+    def _hot_k(self) -> float:
+        return float(self.plant_k[self.case.running].max(initial=0.0))
+
     def _first_guess(self, flow_kg_s: Floats, surplus: float) -> Supply:
         """Each consumer draws for its load, and for its share of the losses on its way."""
-        network, settings = self.network, self.network.district.settings
-        hot_k = self.plant_k[self.case.running].max(initial=0.0)
+        cold, hot_k = self.lossless(flow_kg_s), self._hot_k
+        stream, water = cold.stream, self.network.district.settings.water
+        lost = self.network.conductance_w_k * hot_k / water.heat_capacity_j_kgk * stream.moving
+        at_ends = sum_by(stream.down, lost, stream.node_count)
+        fall_k = stream.carry(ratio(at_ends, stream.through_kg_s))[self.node]
         cooling = np.maximum(hot_k - self.return_k, 1.0)
         allowed = np.maximum(np.fmin(cooling, hot_k - self.held_k), 0.1)
-        draw = np.maximum(self.duty / cooling, 1e-9)
-        cold = self.evaluate(draw, flow_kg_s)
-        stream = cold.stream
-        lost = network.conductance_w_k * hot_k / settings.water.heat_capacity_j_kgk * stream.moving
-        fall_k = stream.carry(
-            ratio(sum_by(stream.down, lost, stream.node_count), stream.through_kg_s)
-        )
-        growth = np.maximum(1 + fall_k[self.node] / cooling, fall_k[self.node] / allowed)
-        return self.evaluate(surplus * draw * growth, cold.flow_kg_s)
+        growth = np.maximum(1 + fall_k / cooling, fall_k / allowed)
+        return self.evaluate(surplus * cold.draw_kg_s * growth, cold.flow_kg_s)
 
     def _newton(self, now: Supply, most_reach: float, steps: int) -> Supply:
         reach, stalled = np.full(len(self.node), most_reach), False
