@@ -121,6 +121,8 @@ def test_a_code_page_is_told_by_its_letters(words, page, monkeypatch):
         ('id,peak_kw,note\na,1.234,"12,5"\n', 1.234),
         ('id,peak_kw,annual_kwh\na,1.234,"12,5"\n', 1234),
         ("id;peak_kw\na;1,234\n", 1.234),
+        ("id,peak_kw,x\na,1.234,4.348e-07\n", 1.234),
+        ("id;peak_kw\na;1,234E+02\n", 123.4),
         ("id;peak_kw\na;0.234\n", 0.234),
         ("id;peak_kw;area\na;1.234;12,5\n", 1234),
         ("id;peak_kw;area\na;1.234;12.5\n", 1.234),
@@ -250,6 +252,17 @@ def test_a_sheet_is_chosen_by_name(book):
         read_table(path, sheet="new")
 
 
+def test_a_value_merged_over_rows_is_refused_but_a_title_or_note_is_not(book):
+    rows = [["Title"], [], [*EXPECTED, "note"], ["a", "n", 1, "both"], ["b", "n", 2]]
+
+    def merging(*ranges):
+        return book(lambda sheet: [sheet.merge_cells(span) for span in ranges], data=rows)
+
+    assert numbers(read_table(merging("A1:D2", "D4:D5"), EXPECTED)) == [1, 2]
+    with pytest.raises(InputError, match="row 4: a cell of 'peak_kw' is merged down to row 5"):
+        read_table(merging("C4:C5"), EXPECTED)
+
+
 def test_a_formula_needs_its_saved_result(book, tmp_path):
     path = book(data=[EXPECTED, ["a", "n", "=2*3"]])
     with pytest.raises(InputError, match="row 2: the formula in C2 has no saved result"):
@@ -283,6 +296,15 @@ def test_what_is_written_reads_back(tmp_path, texts, value):
     table = read_table(tmp_path / "a.csv", EXPECTED)
     assert cells(table, "id") == cells(table, "note") == [cell.strip() for cell in texts]
     assert numbers(table) == pytest.approx([value] * len(texts), rel=1e-14)
+
+
+@settings(max_examples=200)
+@given(st.floats(-1e9, 1e9), st.sampled_from("efg"), st.integers(0, 5), st.booleans())
+def test_no_printed_number_makes_its_neighbour_misread(read, value, style, digits, german):
+    printed = f"{value:.{digits}{style}}"
+    content = f"id,peak_kw\na,1.234\nb,{printed}\n"
+    table = read(content.translate(str.maketrans(",.", ";,")) if german else content)
+    assert numbers(table) == [1.234, float(printed)]
 
 
 def test_a_frame_keeps_its_ids_and_numbers():

@@ -124,7 +124,7 @@ def test_north_is_up_and_a_pipe_follows_its_street(show):
     plant = spot(page, "plant", "works")
     metre = (spot(page, "consumer", "far") - plant)[0] / 300
     assert (spot(page, "consumer", "near") - plant) / metre == pytest.approx([100, -100], abs=0.1)
-    assert (spot(page, "pipe", "east") - plant) / metre == pytest.approx([200, 50], abs=0.1)
+    assert (spot(page, "pipe", "east") - plant) / metre == pytest.approx([150, 25], abs=0.1)
     assert page.evaluate("view.scale / data.metres") == pytest.approx(metre, rel=1e-3)
 
 
@@ -200,7 +200,10 @@ def test_periods_outages_terrain_and_bypass(show):
     district = fork(
         plants=plants, periods=PERIODS, nodes=nodes([0, 5, 0, 25, 0]), settings=settings
     )
-    page = show(twophase.simulate(district, outages="all"))
+    design = twophase.simulate(district, outages="all")
+    design.tables["period_results"]["bypass_kg_s"] = [0.125, 0.875]
+    page = show(design)
+    assert "0.875" in rows(page, "#periods")[1]
     assert [row.split()[:3] for row in rows(page, "#periods")] == [
         ["winter", "3,000", "39"], ["summer", "5,760", "6"],
     ]  # fmt: skip
@@ -253,10 +256,21 @@ def test_the_page_says_what_is_not_proven(proven):
     design = with_summary(
         twophase.simulate(fork()),
         method="discrete",
-        routing={**routing, "seconds": 1.0},
+        routing={**routing, "seconds": 1.0, **({"supply_c": 71.5} if proven else {})},
         sizing={**sizing, "relaxed_network_eur": 8000.0 if proven else None},
     )
     page = design_report(design)
     for claim in ("2.500\xa0%", "bounds only the routing model", "local optimum for this route"):
         assert (claim in page) == proven
+    assert ("71.5\xa0°C</b>" in page) == proven
     assert ("No bound was proven" in page) != proven
+
+
+def test_the_design_of_a_shipped_district(show, districts):
+    design = twophase.design(twophase.read_district(districts / "village"))
+    page = show(design)
+    assert f"{design.summary['routing']['objective_eur']:,.0f} €" in words(page, "#method")
+    assert len(rows(page, "#materials")) == design.pipes["dn"].nunique()
+    assert page.evaluate("layers.unbuilt.ids.length") == len(design.source.pipes) - len(
+        design.pipes
+    )

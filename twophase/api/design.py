@@ -17,7 +17,7 @@ from twophase.physics.limits import min_pressure_pa
 
 
 def check(folder: Folder, settings: Mapping[str, Any] | None = None) -> District:
-    """Read a district and check that it can be designed. Raises one `InputError` with every fault."""
+    """Read a district and check that it can be designed. One `InputError` lists every fault."""
     return read_checked(folder, settings or {}, capacity_problems)
 
 

@@ -80,7 +80,7 @@ class ColumnReader:
             self.note(index, cause, remedy)
         low = values <= column.low if column.above_low else values < column.low
         wrong = low | (values > column.high)
-        for index in np.flatnonzero(wrong):
+        for index in np.flatnonzero(wrong).tolist():
             sign = "negative: " if values[index] < 0 <= column.low else ""
             self.note(index, f"{column.name} is {sign}{values[index]:g}", _range_remedy(column))
         return given_or(np.where(wrong, np.nan, values), column.default) * column.to_si

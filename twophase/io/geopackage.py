@@ -17,7 +17,7 @@ _OPTIONS = {"VERSION": "1.2"}
 
 
 def write_geopackage(design: Design, path: Path) -> list[str]:
-    """Write the layers if `map.crs` is set. Returns why not, if it cannot: a design is worth more."""
+    """Write the layers if `map.crs` is set. A failure is returned as a warning, not raised."""
     name = design.district.settings.map.crs
     if not name:
         return []

@@ -19,6 +19,8 @@ class Grid:
     rows: list[list[str]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
     delimiter: str = ""  # none in a workbook
+    # By column, counted from 1: the first and last line of each cell that is merged downwards.
+    merged: dict[int, list[tuple[int, int]]] = field(default_factory=dict)
 
 
 def plain_name(header: str) -> str:

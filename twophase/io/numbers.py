@@ -15,8 +15,10 @@ _NAMES = {".": "point", ",": "comma"}
 
 def _pattern(mark: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{_OTHER[mark]}{_GAPS}])\d{{3}}(?:(?P=gap)\d{{3}})*"
-    digits = rf"(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)"
-    return re.compile(rf"[-+−–]?{digits}(?:[eE][-+]?\d+)?", re.ASCII)
+    decimals = rf"(?:[{mark}]\d*)?"
+    # No exponent follows thousands marks, so the point of 4.348e-07 is decimal.
+    plain = rf"(?:\d+{decimals}|[{mark}]\d+)(?:[eE][-+]?\d+)?"
+    return re.compile(rf"[-+−–]?(?:{plain}|{grouped}{decimals})", re.ASCII)
 
 
 _NUMBER = {mark: _pattern(mark) for mark in ".,"}

@@ -11,7 +11,7 @@ from twophase.model.district import District
 
 
 def node_places(district: District) -> Floats | None:
-    """Each node's x and y: from nodes.csv, or else the ends of the pipes' shapes. None if unknown."""
+    """Each node's x and y: from nodes.csv, or else the ends of the pipes' shapes, or None."""
     nodes, pipes = district.nodes, district.pipes
     places = np.c_[nodes.x, nodes.y]
     if not nodes.located:
@@ -24,19 +24,17 @@ def node_places(district: District) -> Floats | None:
 
 def given_lines(district: District) -> NDArray[Any]:
     """Each pipe's `geometry` as a flat line, or None where it is blank or no single line."""
-    texts = district.pipes.geometry
+    # Shapely raises on curves, even when told to ignore what is invalid.
+    kinds = ("LINESTRING", "MULTILINESTRING")
+    texts = [wkt if wkt[:15].upper().startswith(kinds) else None for wkt in district.pipes.geometry]
     with np.errstate(invalid="ignore", over="ignore"):
-        shapes = shapely.from_wkt(np.where(_names_a_line(texts), texts, None), on_invalid="ignore")
+        shapes = shapely.from_wkt(np.array(texts, dtype=object), on_invalid="ignore")
         in_parts = shapely.get_type_id(shapes) == shapely.GeometryType.MULTILINESTRING
         shapes[in_parts] = shapely.line_merge(shapes[in_parts])
         is_line = shapely.get_type_id(shapes) == shapely.GeometryType.LINESTRING
         usable = is_line & np.isfinite(shapely.length(shapes)) & ~shapely.is_empty(shapes)
-    return np.where(usable, shapely.force_2d(shapes), None)
-
-
-def _names_a_line(texts: NDArray[Any]) -> list[bool]:
-    # Shapely raises on curves, even when told to ignore what is invalid.
-    return [text[:15].upper().startswith(("LINESTRING", "MULTILINESTRING")) for text in texts]
+    shapes[~usable] = None
+    return np.asarray(shapely.force_2d(shapes))
 
 
 def pipe_lines(district: District, places: Floats) -> NDArray[Any]:

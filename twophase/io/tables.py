@@ -83,6 +83,8 @@ def _table(grid: Grid, file: str, expected: Sequence[str]) -> RawTable:
         if any(column):
             name = _free_name(column[0] or f"column {number}", cells, expected, file)
             cells[name] = column[1:]
+            if number in grid.merged and _is_read(name, expected):
+                _refuse_merged(name, grid.merged[number], set(lines), file)
             if not grid.delimiter:
                 stored[name] = np.array([isinstance(c, Stored) for c in written[1:]], dtype=bool)
     usual_mark = _USUAL_MARK.get(grid.delimiter, "")
@@ -124,11 +126,25 @@ def _cleaned(written: Iterable[str]) -> Texts:
     return np.array(cells, dtype=object)
 
 
+def _is_read(name: str, expected: Sequence[str]) -> bool:
+    return bool(kind_of(name)) or plain_name(name) in map(plain_name, expected)
+
+
+def _refuse_merged(name: str, spans: list[tuple[int, int]], lines: set[int], file: str) -> None:
+    """Its value may be meant for each row or for all together, and is stored for the first only."""
+    remedy = "Unmerge it, and give each row its own value."
+    problems = [
+        Problem(f"a cell of {quoted(name)} is merged down to row {last}", remedy, file, first)
+        for first, last in spans
+        if first in lines and not lines.isdisjoint(range(first + 1, last + 1))
+    ]
+    if problems:
+        raise InputError(problems)
+
+
 def _free_name(name: str, taken: dict[str, Texts], expected: Sequence[str], file: str) -> str:
     """A user's own column may come twice, and is numbered. One that twophase reads may not."""
-    plain = plain_name(name)
-    is_read = kind_of(name) or plain in map(plain_name, expected)
-    if is_read and plain in map(plain_name, taken):
+    if _is_read(name, expected) and plain_name(name) in map(plain_name, taken):
         cause = f"duplicate column: {quoted(name)} appears twice"
         raise InputError(Problem(cause, "Delete or rename one of the two.", file))
     free, count = name, 1

@@ -44,11 +44,13 @@ def _split(
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(part.file_size for part in archive.infolist()) > MOST_UNPACKED_MB * 1e6:
             raise too_large("the workbook unpacks to", f"{MOST_UNPACKED_MB} MB", name)
-        parts = (part for part in archive.namelist() if "worksheets/" in part)
-        has_formulas = any(re.search(rb"<(\w+:)?f[ >]", archive.read(part)) for part in parts)
-    grid, blanks = Grid(), set[tuple[int, int]]()
     with closing(_opened(data, values=True)) as book:
         chosen = _named(book, sheet, name) if sheet else _likeliest(book, expected, name)
+        # In its quick mode, openpyxl tells of neither merged cells nor formulas.
+        with chosen._get_source() as source:
+            xml = source.read()
+        has_formulas = re.search(rb"<(\w+:)?f[ >]", xml)
+        grid, blanks = Grid(merged=_merged(xml)), set[tuple[int, int]]()
         for line, cells in _rows(chosen):
             if has_formulas:  # a formula that gave "" has the type "str", and is truly blank
                 unset = (c.value is None and c.data_type != "str" for c in cells)
@@ -61,6 +63,17 @@ def _split(
     if blanks:
         _refuse_uncalculated(data, chosen.title, blanks, name)
     return grid
+
+
+def _merged(xml: bytes) -> dict[int, list[tuple[int, int]]]:
+    from openpyxl.utils import range_boundaries
+
+    merged: dict[int, list[tuple[int, int]]] = {}
+    for cells in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml):
+        column, first, _, last = range_boundaries(cells.decode())
+        if last > first:
+            merged.setdefault(column, []).append((first, last))
+    return merged
 
 
 def _opened(data: bytes, *, values: bool) -> Any:

@@ -41,7 +41,7 @@ def critical_path(design: Design) -> CriticalPath | None:
 
 
 def _critical_consumer(design: Design) -> int | None:
-    """Each separate network has one at the least differential: take the one with the largest head."""
+    """Each separate network has its own: take that of the network with the largest head."""
     district, consumers = design.district, design.consumers
     drawing = np.flatnonzero(consumers["flow_kg_s"] > 0)
     if not len(drawing):
@@ -69,5 +69,5 @@ def path_charts(design: Design, path: CriticalPath, min_pressure_bar: float) -> 
     ]
     if not np.isnan(district.nodes.z_m).all():
         ground = Curve("ground", given_or(district.nodes.z_m[path.nodes], 0.0))
-        charts.insert(1, chart("Terrain", "m", path.distance_m, names, [ground], {}))
+        charts.append(chart("Terrain", "m", path.distance_m, names, [ground], {}))
     return charts

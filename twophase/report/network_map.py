@@ -120,6 +120,8 @@ def _pipe_layer(design: Design, shapes: list[list[int]]) -> dict[str, Any]:
 
 def _point_layers(design: Design, at: Callable[[Any], list[list[int]]]) -> dict[str, Any]:
     consumers, plants, source = design.consumers, design.plants, design.source
+    if "capacity_kw" in plants:  # a simulation keeps the candidate sites, which have none
+        plants = plants[(plants["capacity_kw"] != 0) | (plants["heat_kw"] != 0)]
     left_out = design.tables.get("left_out", pd.DataFrame({"id": [], "node": []}))
     sites = pd.DataFrame({"id": source.plants.id, "node": source.nodes.id[source.plants.node]})
     sites = sites[~sites["id"].isin(plants["id"])]

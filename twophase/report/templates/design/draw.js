@@ -25,8 +25,8 @@ function boxOf(shapes) {
 }
 
 function middleOf(shape) {
-  const last = shape.length / 2 - 1;
-  const [a, b] = [2 * Math.floor(last / 2), 2 * Math.ceil(last / 2)];
+  const a = 2 * Math.floor((shape.length - 2) / 4);
+  const b = Math.min(a + 2, shape.length - 2);
   return [(shape[a] + shape[b]) / 2, (shape[a + 1] + shape[b + 1]) / 2];
 }
 
@@ -112,11 +112,14 @@ function drawPicked() {
   else drawDot(shape, 11, "#1c273340");
 }
 
-function draw(sharpness = window.devicePixelRatio) {
+function clear(sharpness) {
   canvas.width = Math.round(view.width * sharpness);
   canvas.height = Math.round(view.height * sharpness);
   pen.scale(sharpness, sharpness);
   pen.lineCap = pen.lineJoin = "round";
+}
+
+function drawNetwork() {
   // Marks shrink as the view gets crowded.
   const room = (view.scale / view.whole) * view.width / Math.sqrt(layers.pipe.ids.length + layers.unbuilt.ids.length + 1);
   const thickness = Math.min(5, Math.max(1.4, room / 7));
@@ -132,13 +135,44 @@ function draw(sharpness = window.devicePixelRatio) {
   }
   drawPlants(layers.site, "#fff");
   drawPlants(layers.plant, "#c8402b");
+}
+
+function drawOnTop() {
   if (data.metres) drawScale();
   if (view.picked) drawPicked();
 }
 
-let drawingSoon = false;
+// The last full drawing, and its view. A large network takes too long to draw for every frame,
+// so its picture is moved and stretched until the hand rests.
+const picture = document.createElement("canvas");
+const IS_LARGE = layers.pipe.ids.length + layers.unbuilt.ids.length > 2500;
+let pictured, resting, frame;
+
+function draw(sharpness = window.devicePixelRatio) {
+  clear(sharpness);
+  drawNetwork();
+  Object.assign(picture, { width: canvas.width, height: canvas.height });
+  picture.getContext("2d").drawImage(canvas, 0, 0);
+  pictured = { ...view };
+  drawOnTop();
+}
+
+function drawFromPicture() {
+  const stretch = view.scale / pictured.scale;
+  const [width, height] = [pictured.width * stretch, pictured.height * stretch];
+  clear(window.devicePixelRatio);
+  pen.drawImage(picture, screenX(pictured.x) - width / 2, screenY(pictured.y) - height / 2, width, height);
+  drawOnTop();
+}
+
 function drawSoon() {
-  if (drawingSoon) return;
-  drawingSoon = true;
-  requestAnimationFrame(() => { drawingSoon = false; draw(); });
+  cancelAnimationFrame(frame);
+  frame = requestAnimationFrame(() => {
+    if (!pictured) return;
+    const moved = ["x", "y", "scale"].some((key) => view[key] !== pictured[key]);
+    if (moved && !IS_LARGE) return draw();
+    drawFromPicture();
+    clearTimeout(resting);
+    if (moved) resting = setTimeout(() => draw(), 120);
+  });
 }

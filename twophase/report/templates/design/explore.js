@@ -157,7 +157,9 @@ canvas.addEventListener("keydown", (event) => {
 document.getElementById("zoom-in").addEventListener("click", KEYS["+"]);
 document.getElementById("zoom-out").addEventListener("click", KEYS["-"]);
 document.getElementById("zoom-all").addEventListener("click", () => centreOn(everything, view.whole));
-document.getElementById("network").addEventListener("change", () => { showLegend(); drawSoon(); });
+for (const control of document.querySelectorAll("#colouring, [data-show]")) {
+  control.addEventListener("change", () => { showLegend(); draw(); });
+}
 document.getElementById("find").addEventListener("keydown", ({ key, target }) => {
   target.setCustomValidity("");
   if (key !== "Enter" || Object.keys(LAYER_NAMES).some((name) => goTo(name, target.value.trim()))) return;
@@ -171,5 +173,5 @@ window.addEventListener("beforeprint", () => { pick(null); draw(3); });
 window.addEventListener("resize", resize);
 
 showLegend();
-resize();
 centreOn(everything, view.whole);
+resize();
