@@ -12,7 +12,7 @@ from twophase.physics.costs import annual_costs, pipe_annuity
 from twophase.physics.sizes import Sizes
 from twophase.sizing.job import SizingJob, Trial
 from twophase.sizing.nlp import SizingModel
-from twophase.sizing.penalization import Penalization
+from twophase.sizing.penalization import Penalization, stages_of
 from twophase.sizing.solvers.problem import NlpResult, NlpSolver, Point
 from twophase.sizing.windows import Windows
 
@@ -35,16 +35,19 @@ def solved_stages(
     """Up to and including the first stage that does not converge."""
     stages: list[Stage] = []
     point: Point | None = None
-    for number, maps in enumerate(schedule := penalization.stages(), start=1):
-        model = SizingModel(job, start, windows, maps)
-        result = solver(model.nlp(), point or model.start_point())
+    for number, curves in enumerate(schedule := stages_of(penalization), start=1):
+        model = SizingModel(job, start, windows, curves)
+        point = point or model.start_point()
+        seen_m = stages[-1].sizes.diameter_m if stages else start.audit.peak.network.diameter_m
+        moved = windows.position_for(seen_m, curves)
+        result = solver(model.nlp(), replace(point, x=np.r_[moved, point.x[len(moved) :]]))
         log.info(
             f"Sizing: {penalization.name} NLP, stage {number} of {len(schedule)}: "
             f"{result.status} after {result.iterations} iterations"
         )
         point, position = result.point, model.positions(result.point)
         stages.append(
-            Stage(result, position, windows.sizes(position, maps), model.plant_flows_kg_s(point))
+            Stage(result, position, windows.sizes(position, curves), model.plant_flows_kg_s(point))
         )
         if not result.status.converged:
             break

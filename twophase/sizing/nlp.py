@@ -3,7 +3,6 @@
 The start also scales the variables and rows, so that a service pipe and the main weigh alike.
 """
 
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import casadi
@@ -17,6 +16,7 @@ from twophase.physics.dispatch_step import MARGIN
 from twophase.physics.pipe import Value
 from twophase.physics.supply import held_c
 from twophase.sizing.job import SizingJob, Trial
+from twophase.sizing.penalization import Curves
 from twophase.sizing.prices import head_prices_eur_pa
 from twophase.sizing.solvers.problem import Nlp, Point
 from twophase.sizing.windows import Windows
@@ -49,7 +49,7 @@ class SizingModel:
         job: SizingJob,
         start: Trial,
         windows: Windows,
-        maps: Sequence[Callable[[Value], Value]],
+        curves: Curves,
     ) -> None:
         self.job, self.start, self.state = job, start, start.audit.peak
         self.settings = job.district.settings
@@ -57,7 +57,7 @@ class SizingModel:
         self._rows: list[tuple[Any, Floats, Floats]] = []
         self._select()
         self._variables(windows)
-        sizes = windows.projected(self.position, maps)
+        sizes = windows.projected(self.position, curves)
         self.diameter_m, self.loss_w_mk = (_pick(size, self.pipes) for size in sizes[:2])
         self.cost_eur_m = sizes[2]
 
@@ -96,9 +96,8 @@ class SizingModel:
 
     def _variables(self, windows: Windows) -> None:
         state, ambient_c = self.state, self.state.case.ambient_c
-        choosing = windows.columns[:, 0] != windows.columns[:, -1]
         self.position = self._variable(
-            windows.position(state.network.diameter_m), 1.0, 0.0, choosing
+            windows.position(state.network.diameter_m), 1.0, 0.0, windows.choosing
         )
         fed = state.summed_plant_flow_kg_s[self.plants]
         self.fed_unit = float(fed.sum())
