@@ -24,6 +24,7 @@ HILL = [
 def solved(design, path):
     twophase.export_pandapipes(design, path)
     net = pandapipes.from_json(str(path))
+    net.junction[["pn_bar", "tfluid_k"]] = 5.0, 330.0  # so that it cannot just return its start
     pandapipes.pipeflow(net, use_numba=False)  # compiling takes longer than solving
     assert net.converged
     return net

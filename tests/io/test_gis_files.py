@@ -66,7 +66,8 @@ def test_a_plant_is_given_in_the_streets_coordinates():
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_table_from_a_spreadsheet(tmp_path, encoding):
-    text = f"Liste\n\nname;KW;UTM_X;UTM_Y\n{NAMES[0]};12,5;500100;5500010\n{NAMES[1]};30;500310,0;5500400\n"
+    rows = f"{NAMES[0]};12,5;500100;5500010\n{NAMES[1]};30;500310,0;5500400\n"
+    text = f"Liste\n\nname;KW;UTM_X;UTM_Y\n{rows}"
     (tmp_path / "houses.csv").write_text(text, encoding=encoding)
     town(STREETS, tmp_path / "houses.csv")
 
@@ -83,7 +84,7 @@ def test_a_sheet_with_longitude_and_latitude(tmp_path):
 def test_streets_as_wkt_take_the_named_system(tmp_path):
     layer(STREETS, "EPSG:3857").to_wkt().to_csv(tmp_path / "streets.csv", index=False)
     town(tmp_path / "streets.csv", houses(), crs="EPSG:3857")
-    with pytest.raises(twophase.InputError, match="far from the streets.*--crs"):
+    with pytest.raises(twophase.InputError, match=r"far from the streets.*--crs"):
         town(tmp_path / "streets.csv", houses())
 
 
@@ -179,6 +180,17 @@ def test_columns_are_carried_and_never_mistaken():
     assert (district.plants.id[0], district.plants.capacity_w[0]) == ("CHP", 900e3)
 
 
+def test_a_carried_decimal_comma_does_not_change_a_peak(tmp_path):
+    imported(STREETS, houses(kw=[12.345, 30], x=["1,5", "2,5"])).write(tmp_path / "town")
+    assert list(twophase.read_district(tmp_path / "town").consumers.peak_w) == [12_345, 30_000]
+
+
+def test_a_building_is_existing_only_if_pipes_lead_to_it():
+    district = town(STREETS, houses(status=["existing", "optional"]))
+    assert list(district.consumers.status) == ["required", "optional"]
+    assert list(district.doubtful_places["kind"]) == ["not_served"]
+
+
 def test_buildings_without_demand_are_left_out_and_reported():
     district = imported(STREETS, layer([(10, 5), (20, 5), (30, 5)], kw=[0, None, 8], id=[1, 1, 2]))
     assert list(district.consumers.id) == ["b3"]
@@ -238,7 +250,7 @@ def test_the_command_writes_a_district_and_its_doubtful_places(tmp_path, cli):
     district = twophase.read_district(tmp_path / "town")
     assert (way_m(district, 1), total_m(district, "link")) == (710, 10)
     places = geopandas.read_file(tmp_path / "town" / "doubtful_places.geojson")
-    assert (places.crs, places.geometry[0]) == (CRS, shapely.Point(ORIGIN + (295, 0)))
+    assert (places.crs, places.geometry[0]) == (CRS, shapely.Point(500_295, 5_500_000))
     assert cli(*words, tmp_path).status == 2
 
 

@@ -105,6 +105,11 @@ def test_lines_at_different_heights_stay_apart():
     assert way_m(imported(streets, [(45, 20)])) == 295
 
 
+def test_a_bridge_that_leads_nowhere_else_is_reached_at_its_end():
+    district = imported(layer([MAIN, CROSS], bridge=["", "yes"]), [(50, 150), (10, 5)])
+    assert (way_m(district), place(district, "bridged_gap")) == (280, (50, -20))
+
+
 def test_no_service_pipe_starts_on_a_bridge():
     streets = layer([MAIN, [(100, 0), (200, 0)]], bridge=["no", "yes"])
     assert total_m(imported(streets, [(130, 40)]), "service") == 50

@@ -21,7 +21,7 @@ def export_pandapipes(design: Design | District, file: str | os.PathLike[str]) -
     """
     path = _checked_target(Path(file))
     try:
-        from twophase.api.pandapipes_net import as_json, differences
+        from twophase.api.pandapipes_net import as_json
     except ImportError as error:
         remedy = "Install it with: pip install 'twophase[pandapipes]'."
         raise InputError(Problem(f"pandapipes cannot be loaded: {error}", remedy)) from error
@@ -30,8 +30,9 @@ def export_pandapipes(design: Design | District, file: str | os.PathLike[str]) -
     check_set_flows(peak)
     if not peak.drawing.any():
         raise InputError(Problem("no consumer draws heat", "Export a design that connects some."))
-    _write_whole(as_json(peak), path)
-    return [*warnings, *differences(peak)]
+    text, notes = as_json(peak)
+    _write_whole(text, path)
+    return warnings + notes
 
 
 def _checked_target(path: Path) -> Path:

@@ -3,10 +3,14 @@
 Of n nodes, node i is junction i on the supply and junction i + n on the return.
 """
 
+import warnings
+from contextlib import suppress
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 import pandapipes
+from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 
 from twophase.model.arrays import Floats, Ints, best_by, given_or, ratio
 from twophase.model.units import BAR, MM
@@ -14,6 +18,10 @@ from twophase.physics.state import State
 
 _KELVIN = 273.15
 _LINES = ("supply", "return")
+_UNSOLVED = (
+    "Warning: pandapipes did not converge on this network. Look for a booster in a loop, or a "
+    "pipe that is far too small."
+)
 _OPTIONS = {
     "mode": "sequential",
     # Its default law adds the laminar and the turbulent factor, which overstates every loss.
@@ -25,7 +33,8 @@ _OPTIONS = {
 }
 
 
-def as_json(state: State) -> str:
+def as_json(state: State) -> tuple[str, list[str]]:
+    """The file's text, and notes on where pandapipes' results will differ."""
     district, water = state.district, state.district.settings.water
     fluid = pandapipes.create_constant_fluid(
         "water",
@@ -42,10 +51,23 @@ def as_json(state: State) -> str:
         add(net, state)
     ambient_k = state.case.ambient_c + _KELVIN
     pandapipes.set_user_pf_options(net, ambient_temperature=ambient_k, **_OPTIONS)
-    return str(pandapipes.to_json(net))
+    notes = [] if _converges(net) else [_UNSOLVED]
+    return str(pandapipes.to_json(net)), notes + _differences(state)
 
 
-def differences(state: State) -> list[str]:
+def _converges(net: Any) -> bool:
+    """Try the net, with ever shorter Newton steps, and leave it the first that works."""
+    for step in (1.0, 0.5, 0.2):
+        pandapipes.set_user_pf_options(net, alpha=step)
+        # It raises a UserWarning when a plant runs backwards.
+        with suppress(PipeflowNotConverged, UserWarning), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            pandapipes.pipeflow(deepcopy(net), use_numba=False)
+            return True
+    return False
+
+
+def _differences(state: State) -> list[str]:
     settings = state.district.settings
     found = {
         f"pandapipes uses Colebrook's friction law here, and twophase {settings.pipes.friction}.": (
@@ -148,14 +170,15 @@ def _add_plants(net: Any, state: State) -> None:
         common = {
             "return_junction": node + len(state.district.nodes),
             "flow_junction": node,
-            "p_flow_bar": state.supply_pa[node] / BAR,
             "t_flow_k": state.case.supply_c[plant] + _KELVIN,
             "name": plants.id[plant],
         }
         if plant in holders:
-            lift_bar = state.differential_pa[node] / BAR
-            pandapipes.create_circ_pump_const_pressure(net, plift_bar=lift_bar, **common)
+            supply_bar, lift_bar = state.supply_pa[node] / BAR, state.differential_pa[node] / BAR
+            pandapipes.create_circ_pump_const_pressure(
+                net, p_flow_bar=supply_bar, plift_bar=lift_bar, **common
+            )
         else:
             pandapipes.create_circ_pump_const_mass_flow(
-                net, mdot_flow_kg_per_s=flow[plant], type="t", **common
+                net, p_flow_bar=None, mdot_flow_kg_per_s=flow[plant], type="t", **common
             )

@@ -58,6 +58,16 @@ class Mesh:
     def shapes(self) -> Any:
         return shapely.linestrings(self.xy[self.ends])
 
+    def approaches(self) -> Any:
+        """By segment, where a new pipe may start on it: a bridge or tunnel only at its ends."""
+        shapes, raised = self.shapes(), self.level != 0
+        tip, own = self.tips()
+        order = np.flatnonzero(raised[own])[np.argsort(own[raised[own]], stable=True)]
+        shapes[raised] = None
+        if len(order):
+            shapely.multipoints(self.xy[tip[order]], indices=own[order], out=shapes)
+        return shapes
+
     def pieces(self, segments: Flags | slice = slice(None)) -> Ints:
         """By point, the connected piece that it lies in."""
         return pieces(len(self.xy), *self.ends[segments].T)
@@ -112,13 +122,17 @@ class Mesh:
         self.line = np.insert(self.line, split, self.line[split])
         return np.asarray(point)
 
-    def merge(self, moved: Ints, onto: Ints) -> None:
-        """Make one point of each pair. Of a cluster, one that need not move is kept."""
+    def merge(self, moved: Ints, onto: Ints) -> Ints:
+        """Make one point of each pair, and return what each point has become.
+
+        Of a cluster, one that need not move is kept.
+        """
         cluster = pieces(len(self.xy), moved, onto)
         order = np.lexsort((np.isin(np.arange(len(self.xy)), moved), cluster))
         kept = order[np.unique(cluster[order], return_index=True)[1]]
         self.ends = kept[cluster][self.ends]
         self.keep(self.ends[:, 0] != self.ends[:, 1])
+        return np.asarray(kept[cluster])
 
 
 class Ways:

@@ -15,6 +15,7 @@ def pipes_and_nodes(
     mesh: Mesh, sites: Ints, columns: Mapping[str, pd.DataFrame], record: Record
 ) -> tuple[pd.DataFrame, pd.DataFrame, Texts]:
     """The two tables, and the node of each site's point. `columns` has the layers' by feature."""
+    sites = _without_empty_segments(mesh, sites)
     opens = _split_rings(mesh, _chain_starts(mesh, sites), record)
     first, last, pipe = *_first_and_last(opens), opens.cumsum() - 1
     start, end = mesh.ends[first, 0], mesh.ends[last, 1]
@@ -45,6 +46,11 @@ def pipes_and_nodes(
     ]
     nodes = pd.DataFrame({"id": names[points], "x": mesh.xy[points, 0], "y": mesh.xy[points, 1]})
     return pipes.join(pd.concat(inherited)) if inherited else pipes, nodes, names[sites]
+
+
+def _without_empty_segments(mesh: Mesh, sites: Ints) -> Ints:
+    """Two points that repairs have put on one spot become one. Returns the sites' points."""
+    return mesh.merge(*mesh.ends[mesh.length_m < 10**-DECIMALS / 2].T)[sites]
 
 
 def _chain_starts(mesh: Mesh, sites: Ints) -> Flags:

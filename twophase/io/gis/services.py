@@ -17,12 +17,8 @@ _SAME_STREET_M = 6.0  # from a street's centre line to a pipe that lies in it
 
 
 def nearest_segments(mesh: Mesh, shapes: Any, among: Flags | bool = True) -> tuple[Ints, Floats]:
-    """No service pipe starts on a bridge or in a tunnel, unless there is nothing else."""
-    allowed = np.broadcast_to(among, len(mesh.line))
-    grounded = allowed & (mesh.level == 0)
-    usable = np.flatnonzero(grounded if grounded.any() else allowed)
-    found, gap_m = nearest(shapes, mesh.shapes()[usable])
-    return usable[found], gap_m
+    """For each shape, the segment that gives the shortest service pipe, and that length."""
+    return nearest(shapes, np.where(among, mesh.approaches(), np.array(None)))
 
 
 def on_existing(mesh: Mesh, shapes: Any, reach_m: float) -> Ints:
@@ -40,7 +36,7 @@ def on_existing(mesh: Mesh, shapes: Any, reach_m: float) -> Ints:
 
 def connect(mesh: Mesh, shapes: Any, most: int) -> tuple[Ints, Ints]:
     """Add service pipes. Returns each shape's point, and the shape of each new segment."""
-    segments = mesh.shapes()
+    segments = mesh.approaches()
     first, gap_m = _preferring_existing(mesh, shapes)
     entry, _ = closest_points(shapes, segments[first])
     further = _round_corners(mesh, shapes, first, gap_m, most)
@@ -48,7 +44,8 @@ def connect(mesh: Mesh, shapes: Any, most: int) -> tuple[Ints, Ints]:
     foot = mesh.foot(further[1], entry[further[0]])
     further = further[:, _stay_outside(shapes[further[0]], entry[further[0]], foot)]
     owner, segment = np.c_[[np.arange(len(shapes)), first], further]
-    junction = mesh.cut(segment, mesh.foot(segment, entry[owner]), _SHARED_M)
+    foot = closest_points(shapely.points(entry[owner]), segments[segment])[1]
+    junction = mesh.cut(segment, foot, _SHARED_M)
     point = junction[: len(shapes)].copy()
     off_street = gap_m > _SHARED_M / 10
     point[off_street] = mesh.add_points(entry[off_street])
@@ -71,7 +68,7 @@ def _round_corners(mesh: Mesh, shapes: Any, first: Ints, gap_m: Floats, most: in
     """Further pairs of building and segment, such that the two pipes are no short cut."""
     if most == 1 or not len(shapes):
         return np.zeros((2, 0), dtype=int)
-    segments, usable = mesh.shapes(), (mesh.level == 0) & (mesh.line != SERVICE)
+    segments, usable = mesh.approaches(), (mesh.level == 0) & (mesh.line != SERVICE)
     owner, segment = shapely.STRtree(segments).query(shapes, "dwithin", gap_m + _FURTHER_M)
     wall, foot = closest_points(shapes[owner], segments[segment])
     first_wall, first_foot = closest_points(shapes, segments[first])
@@ -109,7 +106,7 @@ def _within(
 
 def _shared_entries(mesh: Mesh, shapes: Any, first: Ints, entry: Floats, further: Ints) -> Floats:
     """A footprint's service pipes all end at one point: the corner that faces their streets."""
-    entry, segments = entry.copy(), mesh.shapes()
+    entry, segments = entry.copy(), mesh.approaches()
     for building, segment in further[:, np.unique(further[0], return_index=True)[1]].T:
         corners = np.r_[entry[[building]], shapely.get_coordinates(shapes[building])]
         own_m, other_m = shapely.distance(

@@ -1,6 +1,5 @@
 """Make one network of the pieces: bridge those that are needed, and leave out the others."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import networkx as nx
@@ -16,10 +15,7 @@ _MOST_DETOUR_M = 30.0  # that passing over a piece may add to a service pipe
 _APART_M = 200.0  # pieces that each have a plant and buildings need no longer bridge than this
 
 
-@dataclass(frozen=True)
-class _Bridge:
-    segments: tuple[int, int]
-    length_m: float
+_Bridge = tuple[int, int]  # the segments at its two ends
 
 
 def join_pieces(mesh: Mesh, buildings: Any, plants: Any, longest_m: float, record: Record) -> None:
@@ -31,7 +27,7 @@ def join_pieces(mesh: Mesh, buildings: Any, plants: Any, longest_m: float, recor
     links = nx.Graph()
     links.add_nodes_from(np.flatnonzero(needed).tolist())
     for bridge in _bridges(mesh, piece, needed, served, fed, longest_m):
-        links.add_edge(*piece[list(bridge.segments)].tolist(), segments=bridge.segments)
+        links.add_edge(*piece[list(bridge)].tolist(), segments=bridge)
     # An empty piece is a stepping stone only if it leads somewhere.
     while idle := [number for number, degree in links.degree if degree < 2 and not needed[number]]:
         links.remove_nodes_from(idle)
@@ -74,19 +70,25 @@ def _pass_over(mesh: Mesh, buildings: Any, plants: Any, record: Record) -> None:
 def _bridges(
     mesh: Mesh, piece: Ints, needed: Flags, served: Ints, fed: Ints, longest_m: float
 ) -> list[_Bridge]:
-    """Each needed piece reaches out over its shortest gap, until it hangs on the main one."""
-    shapes, group, bridges = mesh.shapes(), np.arange(len(needed)), []
-    tree, main = shapely.STRtree(shapes), int(served.argmax())
-    for number in np.flatnonzero(needed):
-        while group[number] != group[main]:
-            members, centre = group == group[number], group == group[main]
-            whole = all(count[side].any() for count in (served, fed) for side in (members, centre))
-            limit_m = min(longest_m, _APART_M if whole else np.inf)
-            bridge = _shortest_gap(tree, members[piece], limit_m)
-            if bridge is None:
-                break
+    """Each needed piece reaches out over its shortest gap, until it hangs on the main one.
+
+    The smallest goes first, so that no large group is searched again and again.
+    """
+    tree, main = shapely.STRtree(mesh.approaches()), int(served.argmax())
+    usable, size = ~shapely.is_missing(tree.geometries), np.bincount(piece)
+    group, waiting, bridges = np.arange(len(needed)), needed.copy(), []
+    while waiting.any():
+        number = np.flatnonzero(waiting)[size[waiting].argmin()]
+        waiting[number] = False
+        members, centre = group == number, group == group[main]
+        whole = all(count[side].any() for count in (served, fed) for side in (members, centre))
+        limit_m = min(longest_m, _APART_M if whole else np.inf)
+        bridge = None if members[main] else _shortest_gap(tree, members[piece] & usable, limit_m)
+        if bridge is not None:
             bridges.append(bridge)
-            group[members] = group[piece[bridge.segments[1]]]
+            other = group[piece[bridge[1]]]
+            group[members], waiting[other] = other, True
+            size[other] += size[number]
     return bridges
 
 
@@ -101,14 +103,14 @@ def _shortest_gap(tree: Any, inside: Flags, limit_m: float) -> _Bridge | None:
             target, gap_m = nearest(tree.geometries[own], tree.geometries[others])
             best = gap_m.argmin()
             if gap_m[best] <= min(radius_m, limit_m):
-                return _Bridge((own[best], others[target[best]]), gap_m[best])
+                return int(own[best]), int(others[target[best]])
         if radius_m >= limit_m:
             return None
         radius_m *= 4
 
 
 def _lay_bridges(mesh: Mesh, pairs: Ints, record: Record) -> None:
-    here, there = closest_points(*mesh.shapes()[pairs.T])
+    here, there = closest_points(*mesh.approaches()[pairs.T])
     mesh.note(record, "bridged_gap", pairs[:, 0], (here + there) / 2, distance_m(here, there))
     start, end = mesh.cut(pairs.T.ravel(), np.r_[here, there]).reshape(2, -1)
     mesh.add_segments(start, end, LINK)
