@@ -6,6 +6,8 @@ step only if the simulator confirms it. Limits are elastic, so that an impossibl
 state that breaks them least.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from twophase.model.arrays import Floats, given_or, ratio, sum_by
@@ -38,11 +40,14 @@ def dispatched_state(
     free = case.running & np.isnan(fixed)
     planned_w = plants.standing_w if planned_w is None else planned_w
     boosters = np.flatnonzero((network.district.pipes.booster_pa != 0) & (case.kind == "outage"))
-    goal = Goal(network, case, planned_w, given_or(fixed, 0.0) * case.running, free, boosters)
+    set_flows, load_w = given_or(fixed, 0.0) * case.running, max(float(case.load_w.sum()), 1.0)
+    goal = Goal(network, case, planned_w, set_flows, free, boosters, load_w)
     state = _first_state(goal, near)
     alone = np.bincount(piece[free]).max(initial=0) <= 1
-    settled = (alone and not len(boosters)) or not state.drawing.any()
-    return state if settled else _improved(goal, state)
+    if (alone and not len(boosters)) or not state.drawing.any():
+        return state
+    # At little or no load, the losses are most of the heat.
+    return _improved(replace(goal, total_w=max(load_w, float(state.plant_heat_w.sum()))), state)
 
 
 def _first_state(goal: Goal, near: State | None) -> State:

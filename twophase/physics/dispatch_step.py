@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import block_array, csr_array, eye_array
 
-from twophase.model.arrays import Flags, Floats, Ints, best_by, given_or, ratio, sum_by
+from twophase.model.arrays import Flags, Floats, Ints, best_by, given_or, ratio
 from twophase.model.cases import Case
 from twophase.model.district import heat_cost_eur_kwh, return_c
 from twophase.model.errors import SolverError
@@ -34,10 +34,7 @@ class Goal:
     set_flow_kg_s: Floats
     free: Flags  # the plants to dispatch
     boosters: Ints  # the pipes whose booster may be turned down
-
-    @property
-    def total_w(self) -> float:
-        return float(max(self.case.load_w.sum(), 1.0))
+    total_w: float  # the scale of heat: all that the plants give
 
     @property
     def prices(self) -> tuple[Floats, float]:
@@ -104,17 +101,10 @@ class LinearModel:
         state, district = self.state, self.state.district
         topology = state.network.topology
         linear = Linearised(state.network, state.summed_flow_kg_s, state.coincidence.pipes)
-        moves = []
-        for plant in self.plants:
-            draw = sum_by(
-                district.plants.node[[plant]], np.array([-self.whole_kg_s]), topology.node_count
-            )
-            moves.append((draw, np.zeros(len(district.pipes))))
-        for line in self.goal.boosters:
-            lift = sum_by(
-                np.array([line]), -district.pipes.booster_pa[[line]] / 2, len(district.pipes)
-            )
-            moves.append((np.zeros(topology.node_count), lift))
+        nodes, pipes = np.arange(topology.node_count), np.arange(len(district.pipes))
+        fed, rating_pa = district.plants.node[self.plants], district.pipes.booster_pa
+        moves = [(-self.whole_kg_s * (nodes == node), 0.0 * pipes) for node in fed]
+        moves += [(0.0 * nodes, -rating_pa / 2 * (pipes == line)) for line in self.goal.boosters]
         flows = [linear.flow_change(draw, lift) for draw, lift in moves]
         drops = [
             topology.summed(linear.resistance * flow + lift)
@@ -134,46 +124,53 @@ class LinearModel:
     def step(self, radius: float) -> tuple[Floats, Floats, float]:
         """The plants' flows and boosters' levels within `radius`, and the merit hoped for."""
         state, goal, count = self.state, self.goal, len(self.plants)
-        flow = state.summed_plant_flow_kg_s - goal.set_flow_kg_s / state.coincidence.plants
+        flow = state.summed_plant_flow_kg_s.copy()
         level = np.ones(len(state.booster_pa)) * state.dispatch.booster_level
-        low = np.r_[
-            np.maximum(-flow[self.plants] / self.whole_kg_s, -radius),
-            np.maximum(-level[goal.boosters], -2 * radius),
-        ]
-        high = np.r_[np.full(count, radius), np.minimum(1 - level[goal.boosters], 2 * radius)]
+        now = np.r_[flow[self.plants] / self.whole_kg_s, level[goal.boosters]]
+        reach = np.repeat([radius, 2 * radius], [count, len(goal.boosters)])
+        room = np.r_[np.full(count, np.inf), 1 - level[goal.boosters]]
+        moves, change = self._solved(-np.clip(now, 0, reach), np.clip(room, 0, reach), radius)
+        flow[self.plants] += moves[:count] * self.whole_kg_s
+        level[goal.boosters] += moves[count:]
+        return np.maximum(flow, 0.0), level, goal.running_cost(state) + change
+
+    def _solved(self, low: Floats, high: Floats, radius: float) -> tuple[Floats, float]:
+        """The best moves between two bounds, and the merit that they add to the running cost."""
         soft, soft_room, price, constant = self._elastic_rows(radius)
         hard, hard_room = self._head_rows()
         pressure, pressure_room, side = self._pressure_rows()
-        free, slacks = 2 * self.in_piece.shape[1], len(price) + 2
-        piece = state.network.topology.plant_piece
-        balance = self._padded(
-            np.array([self.by_heat[piece == k].sum(0) for k in np.unique(piece)])
-        )
-        solved = linprog(
-            np.r_[self._costs(), price, _BREACH, _BREACH],
-            A_ub=block_array(
-                [
-                    [csr_array(soft), -eye_array(len(price)), None],
-                    [csr_array(hard), None, None],
-                    [csr_array(pressure), None, csr_array(-np.eye(2)[side])],
-                ]
-            ),
-            b_ub=np.r_[soft_room, hard_room, pressure_room],
-            A_eq=np.pad(balance / goal.total_w, ((0, 0), (0, slacks))),
-            b_eq=np.zeros(len(balance)),
-            bounds=[
-                *zip(np.minimum(low, 0), high, strict=True),
-                *[(None, None)] * free,
+        drops, slacks = 2 * self.in_piece.shape[1], len(price) + 2
+        rows = [
+            [csr_array(soft), -eye_array(len(price)), None],
+            [csr_array(hard), None, None],
+            [csr_array(pressure), None, csr_array(-np.eye(2)[side])],
+        ]
+        balance = self._balance_rows()
+        programme = {
+            "c": np.r_[self._costs(), price, _BREACH, _BREACH],
+            "A_ub": block_array(rows),
+            "b_ub": np.r_[soft_room, hard_room, pressure_room],
+            "A_eq": np.pad(balance, ((0, 0), (0, slacks))),
+            "b_eq": np.zeros(len(balance)),
+            "bounds": [
+                *zip(low, high, strict=True),
+                *[(None, None)] * drops,
                 *[(0, None)] * slacks,
             ],
-        )
-        if solved.status != 0:
-            raise SolverError(
-                f"The dispatch of the plants failed ({state.case.name}): {solved.message}"
-            )
-        flow[self.plants] += solved.x[:count] * self.whole_kg_s
-        level[goal.boosters] += solved.x[count : len(low)]
-        return np.maximum(flow, 0.0), level, goal.running_cost(state) + solved.fun + constant
+        }
+        # Staying put is always feasible, so only rounding can fail the LP, most often in presolve.
+        for method, presolve in (("highs", True), ("highs-ds", False), ("highs-ipm", False)):
+            solved = linprog(**programme, method=method, options={"presolve": presolve})
+            if solved.status == 0:
+                return solved.x[: len(low)], solved.fun + constant
+        name = self.state.case.name
+        raise SolverError(f"The dispatch of the plants failed ({name}): {solved.message}")
+
+    def _balance_rows(self) -> Floats:
+        """In each piece, the heat that one plant gives less another gives more."""
+        piece = self.state.network.topology.plant_piece
+        sums = np.array([self.by_heat[piece == number].sum(axis=0) for number in np.unique(piece)])
+        return self._padded(sums / self.goal.total_w)
 
     def _padded(
         self, by_move: Floats, top: Floats | float = 0.0, low: Floats | float = 0.0
@@ -190,18 +187,16 @@ class LinearModel:
         moves = heat @ self.by_heat - 2 * lifted @ self.by_drop[nodes]
         head_pa = np.maximum(state.differential_pa[nodes], 0.0) * state.coincidence.plants
         boosted = np.maximum(state.flow_kg_s * state.district.pipes.booster_pa, 0.0)
-        moves += (
-            per_flow_pa * np.r_[self.whole_kg_s * head_pa[self.plants], boosted[self.goal.boosters]]
-        )
+        pumped = np.r_[self.whole_kg_s * head_pa[self.plants], boosted[self.goal.boosters]]
+        moves += per_flow_pa * pumped
         return np.r_[moves, 2 * lifted @ self.in_piece[nodes], np.zeros(self.in_piece.shape[1])]
 
     def _head_rows(self) -> tuple[Floats, Floats]:
         """No consumer's drop passes the piece's highest, and no plant's undercuts its lowest."""
         state, district = self.state, self.state.district
         users = district.consumers.node[state.drawing]
-        spare = (
-            (state.differential_pa - district.settings.hydraulics.substation_pa) / 2 / self.top_pa
-        )
+        spare_pa = state.differential_pa - district.settings.hydraulics.substation_pa
+        spare = np.maximum(spare_pa, 0.0) / 2 / self.top_pa
         users = self._tightest(users, spare[users])
         sources = district.plants.node[state.case.running]
         sources = sources[self.in_piece[sources].any(axis=1)]
@@ -209,17 +204,15 @@ class LinearModel:
             self._padded(self.by_drop[users], top=-self.in_piece[users]),
             self._padded(-self.by_drop[sources], low=self.in_piece[sources]),
         ]
-        return np.vstack(rows), np.r_[
-            spare[users], np.maximum(state.drop_pa[sources], 0) / self.top_pa
-        ]
+        above = np.maximum(state.drop_pa[sources], 0.0) / self.top_pa
+        return np.vstack(rows), np.r_[spare[users], above]
 
     def _pressure_rows(self) -> tuple[Floats, Floats, Ints]:
         """The supply under its limit (side 0), and the return over its own (side 1)."""
         state, fed = self.state, np.flatnonzero(self.in_piece.any(axis=1))
         under = 1 - MARGIN - limits.highest_pa(state) / self.top_pa
-        over = (
-            limits.lowest_pa(state) - limits.min_pressure_pa(state.district, state.case)
-        ) / self.top_pa - MARGIN
+        floor_pa = limits.min_pressure_pa(state.district, state.case)
+        over = (limits.lowest_pa(state) - floor_pa) / self.top_pa - MARGIN
         high = self._tightest(fed, under[fed])
         low = self._tightest(fed, over[fed]) if np.isfinite(over).all() else fed[:0]
         rows = [
@@ -228,11 +221,8 @@ class LinearModel:
             ),
             self._padded(-self.by_drop[low], low=self.in_piece[low]),
         ]
-        return (
-            np.vstack(rows),
-            np.r_[under[high], over[low]],
-            np.repeat([0, 1], [len(high), len(low)]),
-        )
+        side = np.repeat([0, 1], [len(high), len(low)])
+        return np.vstack(rows), np.r_[under[high], over[low]], side
 
     def _tightest(self, nodes: Ints, room: Floats) -> Ints:
         """Of the nodes that move alike only the tightest matters; keep those of every piece."""
@@ -259,13 +249,8 @@ class LinearModel:
         for most_w, price in ((goal.most_w, breach_price), (goal.planned_w, goal.unplanned_price)):
             finite = np.isfinite(most_w)
             room = (inside * most_w - state.plant_heat_w)[finite] / goal.total_w
-            parts.append(
-                (
-                    self._padded(self.by_heat[finite] / goal.total_w),
-                    room,
-                    price[finite] * goal.total_w,
-                )
-            )
+            by_heat = self._padded(self.by_heat[finite] / goal.total_w)
+            parts.append((by_heat, room, price[finite] * goal.total_w))
         rows = np.vstack([part[0] for part in parts])
         prices = np.concatenate([np.broadcast_to(price, room.shape) for _, room, price in parts])
         return rows, np.concatenate([part[1] for part in parts]), prices, constant

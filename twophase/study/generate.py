@@ -19,7 +19,7 @@ LAYOUTS = ("town", "grid", "city")
 _MOST_LOOPS = 100_000  # keeps the pipes of the largest district within their table's limit
 _MOST_A_PLANT = 12_500  # consumers; the ways to more are too long to pump
 _MOST_IN_A_CITY = 30_000
-_MOST_CITY_PLANTS = 50
+_MOST_CITY_PLANTS = 30
 _MOST_CITY_LOOPS = 2000
 
 

@@ -14,7 +14,7 @@ from twophase.physics.hydraulics import solve_flows
 from twophase.physics.network import Dispatch, Network, Topology
 from twophase.physics.simulate import steady_state
 from twophase.physics.sizes import catalogue_flows_kg_s, catalogue_sizes, roughness_m
-from twophase.study.synthetic.plants import design_flow_kg_s
+from twophase.study.synthetic.plants import design_flow_kg_s, excess_k
 
 _TARGET_PA_M = 100.0
 _MOST_FALL_PA = 6 * BAR  # across the city, in one line
@@ -35,7 +35,7 @@ class Reserve:
 
 
 def laid_network(district: District, laid: Flags, reserve: Reserve) -> District:
-    """The district with `laid` in the ground. Its plants' capacities come as shares of the largest."""
+    """The district with `laid` in the ground. Capacities come in as shares of the largest."""
     consumers, pipes = district.consumers, district.pipes
     standing = replace(
         district, pipes=pipes.take(laid), consumers=consumers.take(consumers.existing)
@@ -64,25 +64,31 @@ def _sized(district: District, planned_w: Floats) -> tuple[Network, Ints]:
     span_m = np.ptp(district.nodes.x) + np.ptp(district.nodes.y)
     target = {"hydraulics.max_gradient_pa_m": min(_TARGET_PA_M, _MOST_FALL_PA / span_m)}
     carried = catalogue_flows_kg_s(district.with_settings(target))[:-1]
-    large = np.flatnonzero(shares == 1)[:: 1 + len(shares) // 16]
-    running = [shares * (np.arange(len(shares)) != out) for out in large if len(large) > 1]
     size = np.full(len(district.pipes), len(carried))
     network = Network(
         district, Topology(district), offer.diameter_m[size], offer.loss_w_mk[size],
         roughness_m(district),
     )  # fmt: skip
     for _ in range(_SIZING_ROUNDS):
-        flows = [_flows_kg_s(network, feed, 0.0) for feed in (shares, *running)]
+        flows = [_flows_kg_s(network, feed, 0.0) for feed in _feeds(shares)]
         flows.append(_flows_kg_s(network, shares, planned_w) / _OVERLOAD_WHEN_GROWN)
         size = carried.searchsorted(np.max(flows, axis=0))
         network = network.resized(offer.diameter_m[size], offer.loss_w_mk[size])
     return network, size
 
 
+def _feeds(shares: Floats) -> list[Floats]:
+    """The plants' shares of the flow with all running, and with each large one out."""
+    large = np.flatnonzero(shares == 1)
+    running = [shares * (np.arange(len(shares)) != out) for out in large if len(large) > 1]
+    return [feed / feed.sum() for feed in (shares, *running)]
+
+
 def _flows_kg_s(network: Network, feed: Floats, added_w: Floats | float) -> Floats:
-    """Without heat losses, and with the plants feeding in proportion to `feed`."""
+    """With each pipe's heat loss as a load at its end, and plants in proportion to `feed`."""
     district, count = network.district, network.topology.node_count
     load_w = sum_by(district.consumers.node, district.consumers.peak_w, count) + added_w
+    load_w += sum_by(district.pipes.end, network.conductance_w_k * excess_k(district), count)
     net_w = load_w - sum_by(district.plants.node, feed / feed.sum() * load_w.sum(), count)
     none = np.zeros(len(district.pipes))
     return abs(solve_flows(network, design_flow_kg_s(district, net_w), none + 1, none, none))
@@ -91,11 +97,12 @@ def _flows_kg_s(network: Network, feed: Floats, added_w: Floats | float) -> Floa
 def _capacities_w(network: Network) -> Floats:
     """Just enough without the largest; a lone plant has a quarter to spare."""
     shares = network.district.plants.capacity_w
-    state = steady_state(
-        network, peak_case(network.district), Dispatch(0 * shares, shares / shares.sum())
-    )
+    case, state, most_w = peak_case(network.district), None, 0.0
+    for feed in _feeds(shares):
+        state = steady_state(network, case, Dispatch(0 * feed, feed), state)
+        most_w = max(most_w, float(state.plant_heat_w.sum()))
     firm = shares.sum() - 1 or 0.8
-    return np.asarray(np.ceil(shares * (1 + _SPARE) * state.plant_heat_w.sum() / firm / KW) * KW)
+    return np.asarray(np.ceil(shares * (1 + _SPARE) * most_w / firm / KW) * KW)
 
 
 def _bottlenecks(network: Network, reserve: Reserve) -> Flags:

@@ -12,7 +12,7 @@ from twophase.model.district import District
 from twophase.model.tables import Catalogue, Plants
 from twophase.model.units import KW
 from twophase.physics import pipe
-from twophase.physics.graph import Forest, sparse, spanning_forest
+from twophase.physics.graph import Forest, spanning_forest, sparse
 from twophase.physics.sizes import catalogue_flows_kg_s, catalogue_sizes
 from twophase.study.synthetic.buildings import numbered
 
@@ -69,6 +69,12 @@ def design_flow_kg_s(district: District, heat_w: Floats | float) -> Floats:
     return np.asarray(heat_w / per_kg_s)
 
 
+def excess_k(district: District) -> float:
+    """By how much supply and return together are warmer than the ground."""
+    heat = district.settings.temperatures
+    return heat.supply_c + heat.return_c - 2 * heat.ambient_c
+
+
 def places(district: District) -> Floats:
     return np.asarray(np.c_[district.nodes.x, district.nodes.y])
 
@@ -122,12 +128,11 @@ def _middles(points: Floats, count: int) -> list[Floats]:
 
 def _quarter_heat_w(district: District) -> Floats:
     """What each plant gives if it serves the consumers nearest to it, with the pipes' losses."""
-    consumers, pipes, heat = district.consumers, district.pipes, district.settings.temperatures
+    consumers, pipes = district.consumers, district.pipes
     forest = shortest_ways(district, district.plants.node, pipes.length_m)
     load_w = sum_by(consumers.node, consumers.peak_w, len(district.nodes))
     carried = design_flow_kg_s(district, forest.behind(load_w)[forest.order])
     size = catalogue_flows_kg_s(district)[:-1].searchsorted(carried)
     loss_w_k = catalogue_sizes(district).loss_w_mk[size] * pipes.length_m[forest.pipe[forest.order]]
-    excess_k = heat.supply_c + heat.return_c - 2 * heat.ambient_c
-    load_w[forest.order] += loss_w_k * excess_k * (carried > 0)
+    load_w[forest.order] += loss_w_k * excess_k(district) * (carried > 0)
     return forest.behind(load_w)[district.plants.node]

@@ -44,7 +44,7 @@ def grid_streets(consumers: int, loops: int, rng: Generator) -> Streets:
 
 
 def town_streets(consumers: int, loops: int, rng: Generator) -> Streets:
-    """Through streets around irregular blocks, with dead ends inside them and at the town's edge."""
+    """Through streets around irregular blocks, with dead ends inside them and at the edge."""
     count = max(ceil(consumers / _CONSUMERS_A_JUNCTION), 2 * loops + 8 if loops else 2)
     cells = _ragged_patch(count, rng)
     start, end = _neighbours(cells)
@@ -110,7 +110,7 @@ def _with_short_dead_ends(places: Floats, start: Ints, end: Ints, rng: Generator
 
 
 def _bending(radius_m: float, rng: Generator) -> Callable[[Floats], Floats]:
-    """Draw the centre together, then shear in waves. Each step is one-to-one, so nothing overlaps."""
+    """Draw the centre together, then shear in waves. Both are one-to-one: nothing overlaps."""
     lengths_m = np.repeat([420.0, 900.0, 2200.0, 6000.0], 2)
     angles, phases = rng.uniform(0, 2 * pi, (2, len(lengths_m)))
     normals = np.c_[np.cos(angles), np.sin(angles)]
