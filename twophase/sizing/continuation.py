@@ -12,7 +12,7 @@ from twophase.physics.costs import annual_costs, pipe_annuity
 from twophase.physics.sizes import Sizes
 from twophase.sizing.job import SizingJob, Trial
 from twophase.sizing.nlp import SizingModel
-from twophase.sizing.penalization import Penalization, stages_of
+from twophase.sizing.penalization import Curves, Penalization, stages_of
 from twophase.sizing.solvers.problem import NlpResult, NlpSolver, Point
 from twophase.sizing.windows import Windows
 
@@ -33,25 +33,34 @@ def solved_stages(
     job: SizingJob, start: Trial, windows: Windows, penalization: Penalization, solver: NlpSolver
 ) -> list[Stage]:
     """Up to and including the first stage that does not converge."""
+    schedule = stages_of(penalization)
     stages: list[Stage] = []
-    point: Point | None = None
-    for number, curves in enumerate(schedule := stages_of(penalization), start=1):
+    for number, curves in enumerate(schedule, start=1):
         model = SizingModel(job, start, windows, curves)
-        point = point or model.start_point()
-        seen_m = stages[-1].sizes.diameter_m if stages else start.audit.peak.network.diameter_m
-        moved = windows.position_for(seen_m, curves)
-        result = solver(model.nlp(), replace(point, x=np.r_[moved, point.x[len(moved) :]]))
+        result = solver(model.nlp(), _start_point(model, windows, curves, stages))
         log.info(
             f"Sizing: {penalization.name} NLP, stage {number} of {len(schedule)}: "
             f"{result.status} after {result.iterations} iterations"
         )
-        point, position = result.point, model.positions(result.point)
-        stages.append(
-            Stage(result, position, windows.sizes(position, curves), model.plant_flows_kg_s(point))
-        )
+        position = np.clip(model.position.read(result.point.x), 0.0, 1.0)
+        flows_kg_s = model.plant_flows_kg_s(result.point.x)
+        stages.append(Stage(result, position, windows.sizes(position, curves), flows_kg_s))
         if not result.status.converged:
             break
     return stages
+
+
+def _start_point(
+    model: SizingModel, windows: Windows, curves: Curves, earlier: list[Stage]
+) -> Point:
+    """The last solution, with each position moved so that the pressure loss sees no change.
+
+    Left in place, a steeper penalty would break the gradient limit just where it is too flat to
+    show the way back.
+    """
+    point = earlier[-1].result.point if earlier else Point(model.builder.start)
+    seen_m = earlier[-1].sizes.diameter_m if earlier else model.state.network.diameter_m
+    return replace(point, x=model.position.written(point.x, windows.position_for(seen_m, curves)))
 
 
 def simulated(job: SizingJob, start: Trial, stage: Stage) -> tuple[Audit, float]:

@@ -102,7 +102,13 @@ def around_routing(job: SizingJob, holding: Ints, count: int) -> Windows:
     """
     diameters, wanted_m = job.district.catalogue.inner_diameter_m, continuous_diameters_m(job)
     nearest = abs(diameters - wanted_m[:, None]).argmin(axis=1)
-    return _windows(job, holding, np.maximum(nearest + 1, holding), count)
+    top = np.maximum(nearest + 1, holding)
+    if count == 3:
+        # The smooth maximum never quite reaches the largest size, so that one needs room to spare.
+        peak = job.trial(holding).audit.peak
+        roomy = job.fitting(job.carries(1.05 * peak.flow_kg_s, peak))
+        top = np.maximum(top, job.least(job.options.diameter_m, roomy))
+    return _windows(job, holding, top, count)
 
 
 def below(job: SizingJob, size: Ints) -> Windows:

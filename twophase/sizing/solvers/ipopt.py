@@ -1,19 +1,20 @@
-"""IPOPT as CasADi's wheel carries it."""
+"""IPOPT as CasADi's wheel carries it, and the settings that every IPOPT gets."""
 
 from typing import Any
 
-import casadi
-
-from twophase.model.interrupts import interruptible
 from twophase.model.outcome import Outcome
+from twophase.sizing.solvers.bundled import solve_with
 from twophase.sizing.solvers.problem import Nlp, NlpResult, Point
 
-_OUTCOMES = {
-    "Solve_Succeeded": Outcome.OPTIMAL,
-    "Solved_To_Acceptable_Level": Outcome.ACCEPTABLE,
-    "Maximum_Iterations_Exceeded": Outcome.ITERATION_LIMIT,
-    "Infeasible_Problem_Detected": Outcome.INFEASIBLE,
-}
+_ENDINGS = [
+    (0, "Solve_Succeeded", Outcome.OPTIMAL),
+    (1, "Solved_To_Acceptable_Level", Outcome.ACCEPTABLE),
+    (2, "Infeasible_Problem_Detected", Outcome.INFEASIBLE),
+    (-1, "Maximum_Iterations_Exceeded", Outcome.ITERATION_LIMIT),
+    (-4, "Maximum_CpuTime_Exceeded", Outcome.TIME_LIMIT),
+]
+OUTCOMES_BY_CODE = {code: outcome for code, _, outcome in _ENDINGS}
+_OUTCOMES = {name: outcome for _, name, outcome in _ENDINGS}
 
 
 def options(warm: bool) -> dict[str, Any]:
@@ -26,12 +27,14 @@ def options(warm: bool) -> dict[str, Any]:
         "acceptable_constr_viol_tol": 1e-5,
         "max_iter": 600,
         "bound_relax_factor": 0.0,  # a penalty need not be defined outside 0 to 1
-        "mu_init": 1e-3,
-        "bound_push": 1e-3,
-        "bound_frac": 1e-3,
+        "mu_init": 0.1,
+        "bound_push": 1e-2,
+        "bound_frac": 1e-2,
         "mumps_pivot_order": 0,  # minimum degree suits a matrix that is nearly a tree
         "mumps_permuting_scaling": 0,
         "mumps_scaling": 0,
+        "mumps_mem_percent": 50,
+        "min_refinement_steps": 0,
     }
     pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
     warmed = {"warm_start_init_point": "yes", "mu_init": 1e-4} | {
@@ -41,26 +44,5 @@ def options(warm: bool) -> dict[str, Any]:
 
 
 def solve(nlp: Nlp, start: Point) -> NlpResult:
-    warm = start.row_multipliers is not None
-    quiet = {
-        "print_time": False,
-        "show_eval_warnings": False,
-        "calc_lam_p": False,
-        "no_nlp_grad": True,
-    }
-    multipliers = {"lam_x0": start.x_multipliers, "lam_g0": start.row_multipliers} if warm else {}
-    with interruptible():
-        problem = {"x": nlp.x, "f": nlp.objective, "g": nlp.rows}
-        solver = casadi.nlpsol("sizing", "ipopt", problem, {"ipopt": options(warm), **quiet})
-        found = solver(
-            x0=start.x,
-            lbx=nlp.x_low,
-            ubx=nlp.x_high,
-            lbg=nlp.row_low,
-            ubg=nlp.row_high,
-            **multipliers,
-        )
-    stats = solver.stats()
-    point = Point(*(found[key].full().ravel() for key in ("x", "lam_x", "lam_g")))
-    status = _OUTCOMES.get(stats["return_status"], Outcome.FAILED)
-    return NlpResult(status, point, float(found["f"]), stats["iter_count"], stats["return_status"])
+    chosen = options(warm=start.row_multipliers is not None)
+    return solve_with("ipopt", {"ipopt": chosen}, _OUTCOMES, nlp, start)

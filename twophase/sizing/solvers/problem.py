@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from twophase.model.arrays import Floats
+from twophase.model.errors import InputError, Problem
 from twophase.model.outcome import Outcome
 
 
@@ -19,6 +20,14 @@ class Nlp:
     x_high: Floats
     row_low: Floats
     row_high: Floats
+
+    def refuse_above(self, most_variables: int, solver: str) -> None:
+        if len(self.x_low) > most_variables:
+            cause = (
+                f"the sizing NLP has {len(self.x_low):,} variables, and {solver} handles "
+                f"{most_variables:,} (about {most_variables // 6:,} pipes)"
+            )
+            raise InputError(Problem(cause, "Use the default NLP solver, ipopt."))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,20 @@
+"""Uno's trust-region filter SQP with exact second derivatives, as CasADi's wheel carries it."""
+
+from twophase.model.outcome import Outcome
+from twophase.sizing.solvers.bundled import solve_with
+from twophase.sizing.solvers.problem import Nlp, NlpResult, Point
+
+MOST_VARIABLES = 50_000
+
+_OPTIONS = {
+    "no_nlp_grad": False,
+    "uno": {"preset": "filtersqp", "logger": "SILENT", "max_iterations": 300},
+}
+_OUTCOMES = {
+    "Converged with feasible KKT point": Outcome.OPTIMAL,
+}
+
+
+def solve(nlp: Nlp, start: Point) -> NlpResult:
+    nlp.refuse_above(MOST_VARIABLES, "sqp")
+    return solve_with("uno", _OPTIONS, _OUTCOMES, nlp, start)
