@@ -101,14 +101,16 @@ def against_pandapipes(district):
     column_bar = district.settings.water.density_kg_m3 * 9.81 * height / 1e5
     level_bar = net.res_junction.p_bar.to_numpy() + column_bar + air_bar(height)
     drop_bar = level_bar[net.pipe.from_junction] - level_bar[net.pipe.to_junction]
+    temperature_k = np.r_[nodes.supply_c, nodes.return_c] + KELVIN
+    pressure_bar = np.r_[nodes.supply_bar, nodes.return_bar]
+    friction_bar = both.gradient_pa_m * both.length_m / 1e5
     return {
         "pipes": len(pipes),
         "flow_percent": 100 * abs(both.mass_flow_kg_s / net.res_pipe.mdot_from_kg_per_s - 1).max(),
-        "pressure_drop_percent": 100
-        * abs(both.gradient_pa_m * both.length_m / 1e5 / drop_bar - 1).max(),
-        "temperature_k": abs(np.r_[nodes.supply_c, nodes.return_c] + KELVIN - net.res_junction.t_k).max(),
-        "pressure_bar": abs(np.r_[nodes.supply_bar, nodes.return_bar] - net.res_junction.p_bar).max(),
-    }  # fmt: skip
+        "pressure_drop_percent": 100 * abs(friction_bar / drop_bar - 1).max(),
+        "temperature_k": abs(temperature_k - net.res_junction.t_k).max(),
+        "pressure_bar": abs(pressure_bar - net.res_junction.p_bar).max(),
+    }
 
 
 def air_bar(height_m):

@@ -14,7 +14,8 @@ def two_plants(cheap, dear, bore_m=0.1, settings=None, **tables):
     """A cheap and a dear plant at opposite sides of a loop."""
     pipes = [
         ("cheap", "a", 900, bore_m, LOSSY), ("a", "b", 300, 0.08, LOSSY),
-        ("b", "c", 300, 0.08, LOSSY), ("a", "c", 500, 0.07, LOSSY), ("c", "dear", 200, 0.125, LOSSY),
+        ("b", "c", 300, 0.08, LOSSY), ("a", "c", 500, 0.07, LOSSY),
+        ("c", "dear", 200, 0.125, LOSSY),
     ]  # fmt: skip
     plants = [
         ("cheap", {"heat_cost_eur_kwh": 0.04, **cheap}),

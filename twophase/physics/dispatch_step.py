@@ -38,7 +38,7 @@ class Goal:
 
     @property
     def prices(self) -> tuple[Floats, float]:
-        """Of a watt of each plant's heat, and of electricity, so that the whole load costs about 1."""
+        """Of a watt of each plant's heat, and of electricity, so that all heat costs about 1."""
         district = self.network.district
         heat = heat_cost_eur_kwh(district)
         electricity = district.settings.economics.electricity_eur_kwh
@@ -189,7 +189,8 @@ class LinearModel:
         boosted = np.maximum(state.flow_kg_s * state.district.pipes.booster_pa, 0.0)
         pumped = np.r_[self.whole_kg_s * head_pa[self.plants], boosted[self.goal.boosters]]
         moves += per_flow_pa * pumped
-        return np.r_[moves, 2 * lifted @ self.in_piece[nodes], np.zeros(self.in_piece.shape[1])]
+        by_top = 2 * lifted @ self.in_piece[nodes]
+        return np.concatenate([moves, by_top, 0 * by_top])
 
     def _head_rows(self) -> tuple[Floats, Floats]:
         """No consumer's drop passes the piece's highest, and no plant's undercuts its lowest."""
@@ -231,10 +232,11 @@ class LinearModel:
         kept = best_by(np.unique(alike + 1e3 * piece, return_inverse=True)[1], -room)
         kept = kept[np.argsort(room[kept], stable=True)]
         spread = kept[:: 1 + 3 * len(kept) // _MOST_ROWS]
-        return nodes[np.unique(np.r_[kept[: _MOST_ROWS // 3], spread, best_by(piece, -room)])]
+        chosen = np.concatenate([kept[: _MOST_ROWS // 3], spread, best_by(piece, -room)])
+        return np.asarray(nodes[np.unique(chosen)])
 
     def _elastic_rows(self, radius: float) -> tuple[Floats, Floats, Floats, float]:
-        """Rows, their room and the price of passing them; and the merit of those that cannot move."""
+        """Rows, their room and the price of passing it; and the merit of those that are stuck."""
         state, goal, inside = self.state, self.goal, 1 - MARGIN
         used = state.flow_kg_s / self.capacity_kg_s
         by_move = self.by_flow / self.capacity_kg_s[:, None]

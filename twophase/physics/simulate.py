@@ -42,7 +42,7 @@ def steady_state(
 def _with_simultaneity(
     problem: SupplyProblem, draw_kg_s: Floats | None, flow_kg_s: Floats
 ) -> tuple[SupplyProblem, Supply]:
-    """The flows decide who is behind a pipe, and its share decides the flows: repeat until both fit."""
+    """Flows decide who is behind a pipe, and its share decides the flows: settle both."""
     pace, before = 1.0, np.inf
     for _ in range(_MOST_TRACINGS):
         supply = problem.solve(draw_kg_s, flow_kg_s)

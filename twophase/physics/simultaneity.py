@@ -8,7 +8,7 @@ from twophase.model.settings import Settings
 
 def winter(count: Floats) -> Floats:
     """Winter et al. (2001), fitted for up to 200 consumers."""
-    return 0.449677646 + 0.551234688 / (1 + (count / 53.84382392) ** 1.762743268)
+    return np.asarray(0.449677646 + 0.551234688 / (1 + (count / 53.84382392) ** 1.762743268))
 
 
 def thermos(count: Floats) -> Floats:

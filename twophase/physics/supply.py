@@ -113,9 +113,9 @@ class SupplyProblem:
                 return found
         worst = self.drawing[np.argmax(given_or(abs(found.shortfall_k), np.inf))]
         raise SolverError(
-            f"The simulator found no steady state ({self.case.name}). It is furthest off at consumer "
-            f"{quoted(self.network.district.consumers.id[worst])}: check its load and temperatures, "
-            "and the set flows of the plants."
+            f"The simulator found no steady state ({self.case.name}). It is furthest off at "
+            f"consumer {quoted(self.network.district.consumers.id[worst])}: check its load and "
+            "temperatures, and the set flows of the plants."
         )
 
     def evaluate(self, draw_kg_s: Floats, guess_kg_s: Floats) -> Supply:

@@ -17,7 +17,7 @@ from twophase.physics.sizes import catalogue_flows_kg_s, catalogue_sizes
 from twophase.study.synthetic.buildings import numbered
 
 # Steel mains beyond the default catalogue. Their prices only continue its trend.
-_MAINS = {
+_MAINS: dict[str, list[float]] = {
     "dn": [500, 600, 700, 800, 900, 1000, 1200],
     "inner_diameter_m": [0.495, 0.596, 0.695, 0.795, 0.894, 0.994, 1.194],
     "jacket_diameter_m": [0.71, 0.8, 0.9, 1.0, 1.1, 1.2, 1.4],
@@ -59,7 +59,7 @@ def with_catalogue_for(district: District, heat_w: float) -> District:
     offer = district.catalogue
     size = catalogue_flows_kg_s(district).searchsorted(design_flow_kg_s(district, heat_w))
     laid = offer.index_of(district.pipes.dn).max()
-    count = max(len(offer) - len(_MAINS["dn"]), size + 1, laid + 1)
+    count = max(len(offer) - len(_MAINS["dn"]), int(size) + 1, int(laid) + 1)
     return replace(district, catalogue=offer.take(np.arange(len(offer)) < count))
 
 

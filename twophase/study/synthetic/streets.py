@@ -87,7 +87,7 @@ def _through_streets(first: Ints, second: Ints, rng: Generator) -> Flags:
     shift = rng.integers(0, 5, band.max() + 1)[band]
     along = first[:, 1] == second[:, 1]
     across = np.isin((first[:, 0] + shift) % 5, (0, 2)) | (first[:, 0] == 0)
-    return np.where(along, first[:, 1] % 2 == 0, across)
+    return np.asarray(np.where(along, first[:, 1] % 2 == 0, across))
 
 
 def _with_loops(count: int, start: Ints, end: Ints, rank: Floats, loops: int) -> Flags:
@@ -121,6 +121,6 @@ def _bending(radius_m: float, rng: Generator) -> Callable[[Floats], Floats]:
         for length_m, normal, phase in zip(lengths_m, normals, phases, strict=True):
             wave = np.sin(2 * pi * (points * normal).sum(axis=1) / length_m + phase)
             points = points + 0.042 * length_m * np.outer(wave, [-normal[1], normal[0]])
-        return points
+        return np.asarray(points)
 
     return bent
