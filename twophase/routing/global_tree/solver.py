@@ -20,9 +20,15 @@ _OUTCOMES = {
     "inforunbd": Outcome.INFEASIBLE,
 }
 SETTINGS: dict[str, object] = {
-    # Tighter tolerances are beyond the LP solver, which says so on the terminal.
+    # These two ask for tolerances beyond the LP solver's. With looser ones, bound tightening by
+    # LP can cut off the optimum.
     "constraints/nonlinear/tightenlpfeastol": False,
-    "propagating/obbt/dualfeastol": 1e-7,
+    "propagating/obbt/freq": -1,
+    # These take most of the time on this model, and find nothing.
+    "heuristics/mpec/freq": -1,
+    "heuristics/multistart/freq": -1,
+    "heuristics/undercover/freq": -1,
+    "separating/aggregation/freq": -1,
 }
 
 
