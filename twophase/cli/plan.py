@@ -1,5 +1,6 @@
 """The commands `design`, `simulate` and `check`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -53,9 +54,14 @@ def design(
     settings: SetOption = None,
 ) -> None:
     """Route and size a network, and prove by simulation that it holds."""
+    from twophase.io.district import read_checked
+    from twophase.physics.capacity import capacity_problems
+
     check_target(out, "design", [district])
     result = twophase.design(
-        twophase.check(district, overrides(settings)),
+        read_checked(
+            district, overrides(settings), partial(capacity_problems, hottest=routing == "global")
+        ),
         method=method,
         routing=routing,
         outages=_outages(outages),

@@ -74,6 +74,11 @@ def _phases(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
                 f"{gap}, {routing['seconds']:.1f} s"
             ),
         )
+        if "supply_c" in routing:
+            yield (
+                "Supply",
+                f"{routing['supply_c']:.1f} °C chosen; the heat-loss fit is off by {routing['fit_error_k']:.2g} K at most",
+            )
     if sizing := summary["sizing"]:
         relaxed = sizing["relaxed_network_eur"]
         continuous = "" if relaxed is None else f"{relaxed:,.0f} € with continuous sizes, "

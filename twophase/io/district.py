@@ -41,7 +41,9 @@ def read_checked(
     raw = _raw_tables(files, problems)
     own_settings = _read_settings(files.get(SETTINGS_FILE), problems)
     district, faults = parse_district(raw, nest(own_settings, settings), path.resolve().name)
-    problems += faults + (further(district) if district is not None else [])
+    faults += further(district) if district is not None else []
+    read_from = {f"{key}.csv": table.file for key, table in raw.items()}
+    problems += [replace(fault, file=read_from.get(fault.file, fault.file)) for fault in faults]
     if problems or district is None:
         raise InputError(problems)
     return replace(district, folder=path.resolve())

@@ -79,7 +79,7 @@ def _reach(district: District) -> Iterator[Problem]:
     fed = reached(district, streets, np.ones(len(plants), dtype=bool))[consumers.node]
     yield from at_rows(
         consumers,
-        ~fed & ~consumers.optional,
+        ~fed & ~consumers.optional & (district.nodes.id[consumers.node] != ""),
         lambda i: (
             f"unreachable: no pipes lead from a plant to its node {quoted(district.nodes.id[consumers.node[i]])}"
         ),

@@ -1,6 +1,7 @@
 """Demand that no design could serve, found before any solver runs."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,8 +21,14 @@ _SUSPECT_MEDIAN_W = 3000 * KW
 _SUSPECT_COUNT = 10
 
 
-def capacity_problems(district: District) -> list[Problem]:
-    """What makes a district unfit to be designed, though it may still be simulated."""
+def capacity_problems(district: District, hottest: bool = False) -> list[Problem]:
+    """What makes a district unfit to be designed, though it may still be simulated.
+
+    `hottest` is for a routing that may raise the supply temperature to its limit.
+    """
+    if hottest:
+        limit_c = np.maximum(supply_c(district), district.settings.temperatures.max_supply_c)
+        district = replace(district, plants=replace(district.plants, supply_c=limit_c))
     consumers = district.consumers
     if not len(consumers):
         return [Problem("the table has no rows", "Add at least one consumer.", consumers.file())]

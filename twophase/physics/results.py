@@ -136,6 +136,7 @@ def _period_row(audit: Audit, state: State) -> dict[str, Any]:
         "hours": state.case.loss_hours,
         "load_kw": state.case.load_w.sum() / KW,
         **state_figures(state),
+        "bypass_kg_s": state.bypass_kg_s.sum(),
         "pumping_eur": costs.pumping_eur(state),
         "heat_losses_eur": costs.heat_losses_eur(state),
         **_verdict(audit, state),

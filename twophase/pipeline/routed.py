@@ -53,7 +53,7 @@ def routed(
     check_solver(milp_solver)
     if problems := [
         *_option_problems(routing, failing, gap, time_limit),
-        *capacity_problems(district),
+        *capacity_problems(district, hottest=routing == "global"),
     ]:
         raise InputError(problems)
     formulation = import_module(f"twophase.routing.{FORMULATIONS[routing]}")

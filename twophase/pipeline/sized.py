@@ -57,7 +57,7 @@ def _rerouted(job: SizingJob, best: Trial) -> tuple[SizingJob, Trial]:
     if (
         job.route.report.formulation != "heat-flow"
         or not unused
-        or not best.audit.peak.drawing.any()
+        or not best.audit.peak.stream.moving.any()
     ):
         return job, best
     size = len(source.pipes)
@@ -137,11 +137,11 @@ def _routing_warnings(route: Routed) -> list[str]:
         ),
         (
             status == Outcome.INFEASIBLE,
-            "The linear model overloads a pipe or plant, but the simulation holds. The route has no proven gap.",
+            "The routing model overloads a pipe or plant, but the simulation holds. The route has no proven gap.",
         ),
         (
             route.rounds > 1,
-            f"The linear model was too hopeful, and was tightened {route.rounds - 1} time(s). The routing gap is that of the last model.",
+            f"The routing model was too hopeful, and was tightened {route.rounds - 1} time(s). The routing gap is that of the last model.",
         ),
     ]
     return [note for applies, note in notes if applies]

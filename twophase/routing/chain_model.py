@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
+from twophase.model.arrays import Flags, Floats
 from twophase.model.district import pieces
 from twophase.routing.chains import Affine, Chain, Mode, chains_of
 from twophase.routing.folding import Core, Option, unfold
@@ -216,12 +217,24 @@ class ChainModel:
         for _, option, connected in self.options:
             connected.value = int(plan.connected[option.consumer])
 
-    def connected(self) -> Any:
+    def connected(self) -> Flags:
         """The consumers, by the values that the variables hold."""
         connected = self.problem.sinks.required.copy()
         for _, option, variable in self.options:
             connected[option.consumer] = (variable.value or 0) > 0.5
         return connected
+
+    def built_shares(self) -> Floats:
+        """How fully the values that the variables hold build each edge."""
+        shares = (~self.core.kept).astype(float)
+        for chain, (choices, *_) in self.chains.items():
+            for choice in choices:
+                shares[chain.reached(choice.mode)] += choice.chosen.value or 0.0
+        return shares
+
+    @property
+    def loop_count(self) -> int:
+        return len(self.chains) - len(self.fed)
 
     def plan(self) -> Plan:
         """The solution that the variables hold, on the whole graph."""
@@ -233,8 +246,7 @@ class ChainModel:
                 choice = max(choices, key=lambda c: c.chosen.value or 0)
                 flow_kw = 0.0 if choice.flow is None else choice.flow.value or 0.0
                 inflow_kw[period, chain.edges] = chain.inflows_kw(period, choice.mode, flow_kw)
-            left, right = choice.mode.reach
-            built[chain.edges[:left]] = built[chain.edges[len(chain.edges) - right :]] = True
+            built[chain.reached(choice.mode)] = True
         for place, flow in self.free_flows.items():
             inflow_kw[place] = flow.value or 0.0
         plant_kw = np.zeros(problem.sources.heat_eur.shape)

@@ -157,6 +157,10 @@ class Chain:
         gap = np.zeros(len(self.edges) - sum(mode.reach))
         return np.asarray(np.r_[left, gap, -right[::-1]] * self.sense)
 
+    def reached(self, mode: Mode) -> Ints:
+        """The edges that a mode builds."""
+        return np.delete(self.edges, slice(mode.reach[0], len(self.edges) - mode.reach[1]))
+
     def reach_of(self, inflow_kw: Floats) -> tuple[int, int]:
         """How far some flows in all edges run into this chain from each end."""
         along = inflow_kw[self.edges] * self.sense

@@ -70,7 +70,7 @@ def _unfolded(problem: HeatFlowProblem) -> Core:
     most_kw, forward, backward = _flow_bounds(problem)
     return Core(
         problem=problem,
-        kept=forward | backward,
+        kept=most_kw > 0,
         most_kw=most_kw,
         forward=forward,
         backward=backward,
@@ -107,7 +107,9 @@ def _flow_bounds(problem: HeatFlowProblem) -> tuple[Floats, Flags, Flags]:
         inner[bridged] == edges.end[bridged],
         inner[bridged] != edges.end[bridged],
     )
-    return np.array(most_kw)[inner] * (1 + 1e-9), forward, backward
+    exits = ~problem.no_exit
+    most = np.array(most_kw)[inner] * (1 + 1e-9) * in_reach[inner]
+    return most, forward & exits[edges.start], backward & exits[edges.end]
 
 
 def _fold(core: Core, edge: int, leaf: int, root: int, cheapest_eur: Floats) -> bool:
@@ -120,7 +122,8 @@ def _fold(core: Core, edge: int, leaf: int, root: int, cheapest_eur: Floats) -> 
     fullest_kw = gain * (sum((o.load_kw for o in options), load_kw).max() + loss_kw)
     if not certain and not options:
         return True
-    if fullest_kw > edges.capacity_kw[edge] or (not certain and len(options) > 1):
+    blocked = fullest_kw > edges.capacity_kw[edge] or core.problem.no_exit[root]
+    if blocked or (not certain and len(options) > 1):
         core.options.update({leaf: options} if options else {})
         return False
     fixed_eur, slope_eur = edges.fixed_eur[edge], edges.slope_eur[edge]

@@ -18,7 +18,8 @@ from twophase.routing.solver import MilpSession
 from twophase.routing.start import searched_plan
 
 _MOST_CUT_ROUNDS = 60
-_ANNEAL_FROM_CHAINS = 300  # below this, the solver finds the optimum sooner than annealing would
+_SWEEPS = 80
+_ANNEAL_FROM_LOOPS = 60  # below this, the solver finds the optimum sooner than annealing would
 
 
 def route(district: District, options: RoutingOptions) -> Route:
@@ -96,28 +97,30 @@ class Search:
             self.best = plan
 
     def _cut(self) -> Outcome:
-        """Tighten the relaxation, until no cut is broken or a third of the time is gone."""
+        """Tighten the relaxation, while cuts raise it and for a third of the time at most."""
         enough = self._share_of(self.session.deadline, 0.35)
         for _ in range(_MOST_CUT_ROUNDS):
             relaxed = self.session.relaxed()
+            stalled = relaxed.bound - self.bound < 0.2 * self.options.gap * self.best.new_pipes_eur
             self.bound = max(self.bound, relaxed.bound)
             log.debug(f"relaxation {relaxed.bound:,.2f}, gap {self.gap:.4%}")
             if relaxed.status != Outcome.OPTIMAL or self.gap <= self.options.gap:
                 break
-            if time.monotonic() > enough or not add_violated_cuts(self.chains):
+            if stalled or time.monotonic() > enough or not add_violated_cuts(self.chains):
                 break
         return relaxed.status
 
     def _improve_start(self) -> None:
-        """Take the relaxation's solution if it is whole, and else at least its consumers."""
+        """Take the relaxation's solution if it is whole, and else search on from its pipes and consumers."""
         values = (variable.value or 0.0 for variable in self.chains.model.binaries.values())
         if all(min(value, 1 - value) < 1e-9 for value in values):
             self._offer(self.chains.plan(), by_solver=True)
             return
-        sweeps = 40 * (len(self.chains.chains) >= _ANNEAL_FROM_CHAINS)
-        if sweeps or self.chains.options:
-            deadline = self._share_of(self.session.deadline, 0.5)
-            self._offer(searched_plan(self.problem, self.chains.connected(), deadline, sweeps))
+        sweeps = _SWEEPS * (self.chains.loop_count >= _ANNEAL_FROM_LOOPS)
+        deadline, connected = self._share_of(self.session.deadline, 0.6), self.chains.connected()
+        self._offer(
+            searched_plan(self.problem, connected, deadline, sweeps, self.chains.built_shares())
+        )
 
     def _branch(self) -> Outcome:
         warm = self.best.within_capacity

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import eye_array
 
 from twophase.model.arrays import Flags, Floats, ratio, sum_by
 from twophase.model.district import District
 from twophase.model.route import Route, RoutingReport
 from twophase.model.units import KW
-from twophase.physics.graph import Stream, factorised
+from twophase.physics.graph import Stream, factorised, sparse
 from twophase.routing.problem import HeatFlowProblem
 
 _TOLERANCE = 1e-7
@@ -52,7 +53,13 @@ class Plan:
     def within_capacity(self) -> bool:
         problem, slack = self.problem, 1 + _TOLERANCE
         pipes = np.all(self.size_kw <= slack * problem.edges.capacity_kw)
-        return bool(pipes and np.all(self.plant_kw <= slack * problem.sources.most_kw))
+        leaving = np.where(self.inflow_kw > 0, problem.edges.start, problem.edges.end)
+        through_building = problem.no_exit[leaving[self.inflow_kw != 0]].any()
+        return bool(
+            pipes
+            and not through_building
+            and np.all(self.plant_kw <= slack * problem.sources.most_kw)
+        )
 
     def route(self, district: District, report: RoutingReport) -> Route:
         edges, count = self.problem.edges, len(district.pipes)
@@ -75,7 +82,8 @@ def plan_along(
     gain = 1 / (1 - edges.loss_share)
     lost_kw = gain * edges.loss_kw * stream.moving
     needs_kw = problem.node_load_kw(connected) + sum_by(stream.up, lost_kw, count)
-    through_kw = factorised(stream.mixing(gain).T).solve(needs_kw.T.copy()).T
+    passed_on = sparse(gain * stream.share, stream.up, stream.down, (count, count))
+    through_kw = factorised(eye_array(count) - passed_on).solve(needs_kw.T.copy()).T
     return Plan(
         problem=problem,
         built=stream.moving & ~edges.free,

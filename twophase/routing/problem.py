@@ -85,6 +85,7 @@ class HeatFlowProblem:
     sources: Sources
     sinks: Sinks
     standing_loss_kw: Floats  # by node: half of what its existing pipes lose
+    no_exit: Flags  # by node: a building, through which no main may run
     constant_eur: float
     coincidence: float  # the share of their peaks at which all loads are taken
 
@@ -114,10 +115,11 @@ def heat_flow_problem(district: District, tightening: Tightening | None = None) 
     loss_eur = more_hours * (mean_price if more_hours > 0 else heat_cost_eur_kwh(district).min())
     standing_loss_kw = _standing_loss_kw(district)
     return HeatFlowProblem(
-        edges=_edges(district, tightening, coincidence, loss_eur),
+        edges=_edges(district, _capacities_kw(district, tightening, coincidence), loss_eur),
         sources=_sources(district, hours, tightening.plant_share),
         sinks=_sinks(district, load_kw, hours, mean_price, tightening.excluded),
         standing_loss_kw=standing_loss_kw,
+        no_exit=_buildings(district),
         constant_eur=float(loss_eur * standing_loss_kw.sum()),
         coincidence=coincidence,
     )
@@ -176,46 +178,54 @@ def _standing_loss_kw(district: District) -> Floats:
     return sum_by(pipes.start, half_kw, count) + sum_by(pipes.end, half_kw, count)
 
 
-def _edges(
-    district: District, tightening: Tightening, coincidence: float, loss_eur: float
-) -> Edges:
-    pipes, settings, lines = district.pipes, district.settings, fitted_lines(district)
-    sizes, open_, new = pipe_sizes(district), ~pipes.sized, ~pipes.existing
-    kw_per_kg_s = nominal_w_per_kg_s(district) / KW
-    largest_kw = catalogue_flows_kg_s(district)[-1] * kw_per_kg_s
-    capacity_kw = np.full(len(pipes), largest_kw)
-    capacity_kw[~open_] = kw_per_kg_s * max_flow_kg_s(
-        sizes.diameter_m[~open_], roughness_m(district)[~open_], settings
-    )
-    capacity_kw = np.minimum(capacity_kw, tightening.pipe_w * coincidence / KW)
+def _capacities_kw(district: District, tightening: Tightening, coincidence: float) -> Floats:
+    """Of each pipe's given size, or of the largest one."""
+    pipes = district.pipes
+    diameter_m = given_or(pipe_sizes(district).diameter_m, district.catalogue.inner_diameter_m[-1])
+    flow_kg_s = max_flow_kg_s(diameter_m, roughness_m(district), district.settings)
+    most_w = np.minimum(flow_kg_s * nominal_w_per_kg_s(district), tightening.pipe_w * coincidence)
     # A pipe that is overloaded today may stay so, unless it can be relaid.
-    capacity_kw = np.maximum(
-        capacity_kw, 1.003 * tightening.today_w * coincidence / KW * ~pipes.replaceable
-    )
-    paid_m = pipe_annuity(settings) * pipes.length_m
-    fixed = new * paid_m * given_or(sizes.cost_eur_m, lines.cost_intercept * pipes.cost_factor)
+    today_w = 1.003 * tightening.today_w * coincidence * ~pipes.replaceable
+    return np.asarray(np.maximum(most_w, today_w) / KW)
+
+
+def _edges(district: District, capacity_kw: Floats, loss_eur: float) -> Edges:
+    """A pipe with a given size has that size's cost and loss in place of the straight lines."""
+    pipes, lines = district.pipes, fitted_lines(district)
+    unsized, new = ~pipes.sized, ~pipes.existing
+    paid_m = pipe_annuity(district.settings) * pipes.length_m
+    intercept = paid_m * pipes.cost_factor * lines.cost_intercept
     slope = paid_m * pipes.cost_factor * lines.cost_slope
-    loss_share = np.minimum(open_ * lines.loss_slope * pipes.length_m, 0.9)
-    loss_kw = new * given_or(
-        _own_loss_kw(district) * np.where(open_, np.nan, 1), lines.loss_intercept * pipes.length_m
-    )
+    fixed = new * given_or(paid_m * pipe_sizes(district).cost_eur_m, intercept)
+    loss_share = np.minimum(unsized * lines.loss_slope * pipes.length_m, 0.9)
+    loss_kw = new * np.where(unsized, lines.loss_intercept * pipes.length_m, _own_loss_kw(district))
     laid = Edges(
         np.arange(len(pipes)), pipes.start, pipes.end, pipes.existing,
-        fixed + loss_eur * loss_kw, open_ * slope + loss_eur * loss_share,
-        loss_share, loss_kw, capacity_kw, fixed, open_ * slope,
+        fixed + loss_eur * loss_kw, unsized * slope + loss_eur * loss_share,
+        loss_share, loss_kw, capacity_kw, fixed, unsized * slope,
     )  # fmt: skip
-    old = np.flatnonzero(
-        pipes.existing
-        & pipes.replaceable
-        & (sizes.diameter_m < district.catalogue.inner_diameter_m[-1])
-    )
-    fixed = (paid_m * pipes.cost_factor * lines.cost_intercept + slope * capacity_kw)[old]
-    none = np.zeros(len(old))
-    relaid = Edges(
+    return laid.joined(_relaying(district, capacity_kw, intercept, slope))
+
+
+def _relaying(district: District, capacity_kw: Floats, intercept: Floats, slope: Floats) -> Edges:
+    """The old pipe fills up first, for free, so the two together cost what one new pipe would."""
+    pipes = district.pipes
+    small = pipe_sizes(district).diameter_m < district.catalogue.inner_diameter_m[-1]
+    old = np.flatnonzero(pipes.existing & pipes.replaceable & small)
+    largest_kw = catalogue_flows_kg_s(district)[-1] * nominal_w_per_kg_s(district) / KW
+    fixed, none = (intercept + slope * capacity_kw)[old], np.zeros(len(old))
+    return Edges(
         old, pipes.start[old], pipes.end[old], none > 0, fixed, slope[old],
         none, none, np.maximum(largest_kw - capacity_kw[old], 0.0), fixed, slope[old],
     )  # fmt: skip
-    return laid.joined(relaid)
+
+
+def _buildings(district: District) -> Flags:
+    """Consumers' nodes with nothing but candidate pipes whose `kind` is `service`."""
+    pipes, count = district.pipes, len(district.nodes)
+    other = (pipes.extra.get("kind", pipes.status) != "service") | pipes.existing
+    passable = np.r_[pipes.start[other], pipes.end[other], district.plants.node]
+    return np.isin(np.arange(count), np.setdiff1d(district.consumers.node, passable))
 
 
 def _sources(district: District, hours: Floats, share: Floats) -> Sources:

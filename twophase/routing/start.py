@@ -5,7 +5,7 @@ import numpy as np
 from twophase.model.arrays import Flags, Floats
 from twophase.routing.plan import Plan, plan_along
 from twophase.routing.problem import HeatFlowProblem
-from twophase.routing.swaps import FlowGraph, SwapSearch
+from twophase.routing.swaps import FlowGraph, SwapSearch, tree_flow
 
 _MOST_FITTINGS = 5
 
@@ -21,6 +21,7 @@ def flow_graph(problem: HeatFlowProblem, load_kw: Floats) -> FlowGraph:
         start=np.r_[edges.start, np.full(len(per_plant), problem.node_count)],
         end=np.r_[edges.end, sources.node],
         load=np.r_[load_kw, 0.0],
+        no_exit=np.r_[problem.no_exit, False],
         fixed=np.r_[edges.fixed_eur + loss_eur * edges.loss_kw, per_plant],
         slope=np.r_[edges.slope_eur + loss_eur * edges.loss_share, heat_eur],
         capacity=np.r_[edges.capacity_kw, sources.most_kw],
@@ -33,18 +34,25 @@ def flow_graph(problem: HeatFlowProblem, load_kw: Floats) -> FlowGraph:
 
 
 def searched_plan(
-    problem: HeatFlowProblem, connected: Flags, deadline: float, sweeps: int = 0
+    problem: HeatFlowProblem,
+    connected: Flags,
+    deadline: float,
+    sweeps: int = 0,
+    hint: Floats | None = None,
 ) -> Plan:
     """The best plan that edge swaps find for these consumers; it overloads as little as they can.
 
-    `sweeps` of annealing follow the plain descent.
+    `sweeps` of annealing follow the plain descent. The search starts on the edges that `hint`,
+    a relaxation of the MILP, builds most fully.
     """
     graph, count = (
         flow_graph(problem, problem.node_load_kw(connected).max(axis=0)),
         len(problem.edges),
     )
     most_kw, flow = graph.capacity.copy(), None
-    temperatures = np.geomspace(0.1, 0.005, sweeps).tolist()
+    if hint is not None:
+        flow = tree_flow(graph, graph.fixed * (1.01 - np.pad(hint, (0, len(most_kw) - count))))
+    temperatures = np.geomspace(0.3, 0.02, sweeps).tolist()
     for _ in range(_MOST_FITTINGS):
         flow = SwapSearch(graph, flow).run(temperatures, deadline)
         plan = plan_along(problem, connected, flow[:count], flow[count:])

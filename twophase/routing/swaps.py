@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from twophase.model.arrays import Floats, Ints, best_by
+from twophase.model.arrays import Flags, Floats, Ints, best_by
 from twophase.physics.graph import spanning_forest, sparse
 
 _MOST_MOVES = 24  # tried on one cycle
@@ -32,6 +32,7 @@ class FlowGraph:
     start: Ints
     end: Ints
     load: Floats  # by node
+    no_exit: Flags  # by node: its edges have no capacity away from it
     fixed: Floats
     slope: Floats
     capacity: Floats
@@ -43,6 +44,17 @@ class FlowGraph:
     @property
     def root(self) -> int:
         return len(self.load) - 1
+
+
+def tree_flow(graph: FlowGraph, weight: Floats) -> Floats:
+    """The flow on the spanning tree of least weight."""
+    forest = spanning_forest(
+        len(graph.load), graph.start, graph.end, np.array([graph.root]), weight
+    )
+    edges, behind = forest.pipe[forest.order], forest.behind(graph.load)[forest.order]
+    flow = np.zeros(len(graph.start))
+    flow[edges] = np.where(graph.end[edges] == forest.order, behind, -behind)
+    return flow
 
 
 class SwapSearch:
@@ -59,7 +71,10 @@ class SwapSearch:
         self.penalty = 1e3 * (
             self.street.sum() / total + graph.slope.max() + graph.toll.max() + 1e-9
         )
-        self.flow = self._tree_flow() if flow is None else flow.copy()
+        self.flow = tree_flow(graph, self.street) if flow is None else flow.copy()
+        self.capacities = [
+            np.where(graph.no_exit[at], 0.0, graph.capacity) for at in (graph.start, graph.end)
+        ]
         self.random = np.random.default_rng(0)
         self.parent: list[int] = []
         self.edge: list[int] = []
@@ -75,7 +90,8 @@ class SwapSearch:
         each += graph.slope[edges] * size + graph.toll[edges] * np.maximum(
             size - graph.knee[edges], 0.0
         )
-        each += self.penalty * np.maximum(size - graph.capacity[edges], 0.0)
+        capacity = np.where(flow > 0, self.capacities[0][edges], self.capacities[1][edges])
+        each += self.penalty * np.maximum(size - capacity, 0.0)
         backwards = (flow < -self.empty) & (graph.start[edges] == graph.root)
         return np.asarray(np.where(backwards, np.inf, each).sum(axis=-1))
 
@@ -90,9 +106,12 @@ class SwapSearch:
         """
         self._descend(deadline)
         best, best_cost = self.flow.copy(), self.total_cost
-        scale = float(self.street.mean())
-        for temperature in temperatures:
-            self._sweep(temperature * scale, deadline)
+        scale, started, step = float(self.street.mean()), time.monotonic(), 0
+        while step < len(temperatures):
+            self._sweep(temperatures[step] * scale, deadline)
+            # Short of time, cool faster: a search that stops while it is hot has found nothing.
+            spent = (time.monotonic() - started) / max(0.85 * (deadline - started), 1e-9)
+            step = max(step + 1, int(spent * len(temperatures)))
         if len(temperatures):
             self._descend(deadline)
         return self.flow if self.total_cost < best_cost else best
@@ -101,19 +120,6 @@ class SwapSearch:
         for _ in range(_MOST_SWEEPS):
             if not self._sweep(0.0, deadline):
                 break
-
-    def _tree_flow(self) -> Floats:
-        graph = self.graph
-        forest = spanning_forest(
-            len(graph.load), graph.start, graph.end, np.array([graph.root]), self.street
-        )
-        edges = forest.pipe[forest.order]
-        flow = np.zeros(len(graph.start))
-        flow[edges] = (
-            np.where(graph.end[edges] == forest.order, 1, -1)
-            * forest.behind(graph.load)[forest.order]
-        )
-        return flow
 
     def _plant_tree(self) -> Ints:
         """Span the edges with flow, hang the other nodes on by their shortest ways; return the rest."""

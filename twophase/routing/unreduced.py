@@ -72,6 +72,7 @@ def _pipe_balances(model: Any, problem: HeatFlowProblem, period: int) -> None:
             )
             model.rows.add(model.inflow[way] - model.outflow[way] == lost)
             model.rows.add(model.inflow[way] <= edges.capacity_kw[edge] * model.used[way])
+            model.used[way].setub(int(not problem.no_exit[(edges.start, edges.end)[way[2]][edge]]))
         model.rows.add(sum(model.used[way] for way in ways) == model.built[edge])
         model.rows.add(sum(model.inflow[way] for way in ways) <= model.size[edge])
 

@@ -16,7 +16,7 @@ def routed_flows_kg_s(job: SizingJob) -> Floats:
     if not peak_w.any():
         return np.zeros(len(job.heat_w))
     share = coincident_share(job.heat_w / peak_w.mean(), 0.0, district.settings)
-    return np.asarray(share * job.heat_w / nominal_w_per_kg_s(district))
+    return np.asarray(share * job.heat_w / nominal_w_per_kg_s(job.source))
 
 
 def continuous_diameters_m(job: SizingJob) -> Floats:
