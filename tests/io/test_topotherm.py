@@ -122,7 +122,7 @@ def test_district4_comes_out_the_same_in_either_unit(data, name):
     known = twophase.read_district(data / "district4")
     assert district.consumers.peak_w == pytest.approx(known.consumers.peak_w)
     assert district.pipes.length_m == pytest.approx(known.pipes.length_m)
-    assert district.nodes.x[district.pipes.end] == pytest.approx(known.nodes.x[known.pipes.end])
+    assert np.array_equal(district.pipes.end, known.pipes.end)
     assert district.settings.routing.cost_intercept == (567.335 if "watts" in name else None)
 
 
