@@ -7,6 +7,7 @@ import numpy as np
 
 from twophase.model.arrays import Flags, Floats
 from twophase.model.district import District
+from twophase.physics.audit import Audit
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +19,10 @@ class Tightening:
     plant_share: Floats  # by plant: count on this share of its capacity only
     head_pa: float  # keep this much further inside the pressure limits
     excluded: Flags  # optional consumers to leave out
+    # The existing network as simulated, and the last design that did not hold.
+    today: Audit | None = None
+    latest: Audit | None = None
+    margin: float = 0.0  # keep this share further inside the capacities of pipes and plants
 
     @classmethod
     def none(cls, district: District) -> Self:

@@ -28,7 +28,7 @@ class Tightener:
         self.district, self.rounds = district, 0
         self.tightening = Tightening.none(district)
         if before is not None:
-            self.tightening = replace(self.tightening, today_w=self._carried_w(before))
+            self.tightening = replace(self.tightening, today_w=self._carried_w(before), today=before)
 
     @property
     def share_of_time(self) -> float:

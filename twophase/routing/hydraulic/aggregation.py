@@ -1,0 +1,129 @@
+"""Aggregation of the existing network: Section 4.1 of Vieth et al. (2026). The optimum stays."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from twophase.model.arrays import Flags, Floats, Ints, sum_by
+from twophase.model.district import pieces
+from twophase.physics.bridges import behind_bridges
+from twophase.physics.graph import Forest, spanning_forest
+from twophase.routing.hydraulic.problem import Edges, HydraulicProblem, Origin
+
+
+def aggregated(problem: HydraulicProblem) -> HydraulicProblem:
+    return _without_series(_without_leaves(problem))
+
+
+def dead_ends(problem: HydraulicProblem) -> tuple[Forest, Flags]:
+    """A forest from the plants, and the nodes that have no loop and no other plant behind them."""
+    edges, count = problem.edges, len(problem.nodes)
+    forest = spanning_forest(count, edges.start, edges.end, problem.plants.node)
+    closing = np.ones(len(edges), dtype=bool)
+    closing[forest.pipe[forest.order]] = False
+    looped = sum_by(edges.start, closing, count) + sum_by(edges.end, closing, count)
+    return forest, (forest.behind(looped) < 0.5) & (forest.parent >= 0)
+
+
+def in_loops(problem: HydraulicProblem, among: Flags) -> Flags:
+    """Those of some edges that lie in a loop of them."""
+    count, start, end = len(problem.nodes), problem.edges.start[among], problem.edges.end[among]
+    roots = np.unique(pieces(count, start, end), return_index=True)[1]
+    forest, looped = spanning_forest(count, start, end, roots), among.copy()
+    looped[np.flatnonzero(among)[forest.pipe[behind_bridges(forest, start, end)]]] = False
+    return looped
+
+
+def _without_leaves(problem: HydraulicProblem) -> HydraulicProblem:
+    """A branch whose flow no decision changes becomes a load and pressure bounds at its root."""
+    edges, nodes, count = problem.edges, problem.nodes, len(problem.nodes)
+    forest, dead = dead_ends(problem)
+    flow, branch = forest.behind(nodes.draw_kg_s), np.flatnonzero(dead)
+    edge = forest.pipe[branch]
+    stays = ~nodes.warm | np.isin(np.arange(count), problem.candidates.node)
+    stays[branch] |= np.any(flow[branch] > edges.capacity_kg_s[edge], axis=1)
+    stays[branch] |= np.any((edges.lift_kpa[edge] != 0) & problem.cases.outage, axis=1)
+    folded = dead & (forest.behind(stays.astype(float)) < 0.5)
+    gone, edge = np.flatnonzero(folded), forest.pipe[folded]
+
+    sign = np.where(edges.end[edge] == gone, 1.0, -1.0)[:, None]
+    steps = np.zeros(flow.shape)
+    steps[gone] = edges.resistance[edge] * flow[gone]
+    steps[gone] += sign * (edges.offset_kpa - edges.lift_kpa)[edge]
+    below_kpa = forest.ahead(steps)
+    first = np.where(folded & ~folded[forest.parent], forest.parent, 0)
+    root = np.where(folded, np.rint(forest.ahead(first)), np.arange(count)).astype(int)
+
+    def gathered(combine: np.ufunc, values: Floats, empty: float) -> Floats:
+        at_roots = np.full(flow.shape, empty)
+        combine.at(at_roots, root, values)
+        return at_roots
+
+    lumped = replace(
+        nodes,
+        draw_kg_s=gathered(np.add, nodes.draw_kg_s, 0.0),
+        beyond_kpa=gathered(np.maximum, nodes.beyond_kpa + below_kpa, -np.inf),
+        ceiling_kpa=gathered(np.minimum, nodes.ceiling_kpa + below_kpa, np.inf),
+        floor_kpa=gathered(np.maximum, nodes.floor_kpa - below_kpa, -np.inf),
+    )
+    kept = ~np.isin(np.arange(len(edges)), edge)
+    fixed_kg_s = sum_by(edge, flow[gone].max(axis=1), len(edges))
+    origin = Origin(np.where(kept, np.cumsum(kept) - 1, -1), problem.origin.sign, fixed_kg_s)
+    return replace(problem, edges=edges.take(kept), nodes=lumped, origin=origin)
+
+
+def _without_series(problem: HydraulicProblem) -> HydraulicProblem:
+    """Existing pipes in a row with nothing between them become one."""
+    edges, origin = problem.edges, problem.origin
+    first, sign, start, end = _rows(edges, _passed(problem))
+    kept, row = np.unique(first, return_inverse=True)
+
+    def gathered(combine: np.ufunc, values: Floats, empty: float = 0.0) -> Floats:
+        by_row = np.full((len(kept), *values.shape[1:]), empty)
+        combine.at(by_row, row, values)
+        return by_row
+
+    joined = replace(
+        edges.take(kept),
+        start=start[kept],
+        end=end[kept],
+        length_m=gathered(np.add, edges.length_m),
+        capacity_kg_s=gathered(np.minimum, edges.capacity_kg_s, np.inf),
+        resistance=gathered(np.add, edges.resistance),
+        offset_kpa=gathered(np.add, sign[:, None] * edges.offset_kpa),
+    )
+    moved = Origin(np.r_[row, -1][origin.edge], np.r_[sign, 1][origin.edge], origin.fixed_kg_s)
+    return replace(problem, edges=joined, origin=moved)
+
+
+def _passed(problem: HydraulicProblem) -> Flags:
+    """The nodes between two plain existing pipes, whose pressure bounds their neighbours imply."""
+    edges, nodes, count = problem.edges, problem.nodes, len(problem.nodes)
+    here, there = np.r_[edges.start, edges.end], np.r_[edges.end, edges.start]
+    plain = np.tile(~edges.new & (edges.relay_kg_s == 0) & ~edges.lift_kpa.any(axis=1), 2)
+    plain &= np.all(nodes.ceiling_kpa[here] >= nodes.ceiling_kpa[there], axis=1)
+    plain &= np.all(nodes.floor_kpa[here] <= nodes.floor_kpa[there], axis=1)
+    passed = (np.bincount(here, minlength=count) == 2) & (sum_by(here, plain, count) == 2)
+    passed[np.r_[problem.plants.node, problem.candidates.node]] = False
+    return np.asarray(passed & nodes.warm & ~nodes.needy)
+
+
+def _rows(edges: Edges, passed: Flags) -> tuple[Ints, Floats, Ints, Ints]:
+    """By edge: the first edge of its row, its direction along the row, and the row's ends."""
+    first, sign = np.arange(len(edges)), np.ones(len(edges))
+    start, end = edges.start.copy(), edges.end.copy()
+    ends = np.r_[edges.start, edges.end]
+    both = sum_by(ends, np.tile(first, 2).astype(float), len(passed)).astype(int)
+    for lead in np.flatnonzero(passed[start] != passed[end]).tolist():
+        if first[lead] != lead:
+            continue
+        edge = lead
+        node = start[lead] = edges.end[lead] if passed[edges.start[lead]] else edges.start[lead]
+        while True:
+            first[edge], sign[edge] = lead, 1 if edges.start[edge] == node else -1
+            node = edges.start[edge] + edges.end[edge] - node
+            if not passed[node]:
+                break
+            edge = both[node] - edge
+        end[lead] = node
+    return first, sign, start, end
