@@ -33,6 +33,15 @@ def test_an_investment_folder(tmp_path):
     assert "1 of the pipes, 1 of the producers" in district.notes[-1]
 
 
+def test_no_heat_is_led_through_a_consumer(tmp_path):
+    pipes = (
+        "id,from_node,to_node,length\n0,producers-0,consumers-0,10\n1,forks-0,consumers-0,10\n"
+        "2,producers-0,forks-0,200\n3,forks-0,consumers-1,10"
+    )
+    design = twophase.design(twophase.import_dhnx(folder(tmp_path, pipes=pipes)))
+    assert "2" in list(design.pipes["id"])
+
+
 def test_degrees_are_projected(tmp_path):
     places = {
         "producers": "id,lat,lon\n0,51,15\n1,51.001,15",

@@ -187,6 +187,14 @@ def test_a_corner_building_gets_pipes_to_both_streets_that_stay_outside_it():
     assert_sound(district)
 
 
+def test_the_main_goes_round_a_corner_building_though_the_way_through_is_cheaper():
+    streets = [MAIN, [(100, 0), (100, 80)]]
+    district = imported(streets, [(85, 12), (105, 80)], connections=2)
+    assert total_m(district, "service") == 12 + 15 + 5
+    built = twophase.design(district).district
+    assert (total_m(built), total_m(built, "service")) == (180, 12 + 5)
+
+
 def test_a_building_between_two_streets_is_no_short_cut():
     block = [[(0, 0), (200, 0), (200, 30), (0, 30)]]
     district = imported(block, [(20, 14), (0, 35)], connections=3)

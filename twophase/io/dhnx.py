@@ -88,6 +88,7 @@ def _pipes(
 ) -> pd.DataFrame:
     rows = folder.components["pipes"]
     start, end = rows.text("from_node"), rows.text("to_node")
+    service = np.isin(np.c_[start, end], folder.components["consumers"].nodes).any(axis=1)
     bore_m = rows.numbers("diameter", "diameter[mm]", "diameter_mm") * MM
     existing = given_or(rows.numbers("existing"), (bore_m > 0).astype(float)) != 0
     bore_m = np.where(existing & (bore_m > 0), bore_m, np.nan)
@@ -104,6 +105,7 @@ def _pipes(
             "inner_diameter_m": bore_m,
             "loss_w_mk": transfer * np.pi * bore_m,
             "roughness_mm": rows.numbers("roughness", "roughness_mm"),
+            "kind": np.where(existing, "existing", np.where(service, "service", "street")),
         }
     )
 
@@ -223,6 +225,6 @@ def _note_passages(pipes: pd.DataFrame, consumers: pd.DataFrame, notes: list[str
     several = consumers["id"][consumers["node"].map(counts) > 1]
     if len(several):
         notes.append(
-            f"Consumer {name_some(several)} has several pipes. Unlike DHNx, twophase may lead "
-            "heat on through such a node."
+            f"Consumer {name_some(several)} has several pipes. As in DHNx, the default routing "
+            "leads no heat on through it, unless one of them exists already."
         )

@@ -113,8 +113,8 @@ def _connect(mesh: Mesh, sites: Sites, point: Ints, most: int, record: Record) -
     record.add("through_building", places(crossed[deep]), sites.file, ids)
     if shared := np.count_nonzero(np.bincount(owner) > 1):
         record.notes.append(
-            f"{shared:,} buildings have several candidate service pipes. Routing may use two of "
-            "them to lead a main past the wall: look for that in the design."
+            f"{shared:,} buildings have several candidate service pipes. The default routing "
+            "leads no main through them; with another, look for that in the design."
         )
     return point
 
