@@ -16,31 +16,30 @@ _ENDINGS = [
 OUTCOMES_BY_CODE = {code: outcome for code, _, outcome in _ENDINGS}
 _OUTCOMES = {name: outcome for _, name, outcome in _ENDINGS}
 
+_COLD = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-6,
+    "acceptable_tol": 1e-3,
+    "acceptable_constr_viol_tol": 1e-5,
+    "max_iter": 1000,
+    "bound_relax_factor": 0.0,
+    # The matrix is well scaled and nearly a tree: minimum degree suits it, and leaves little fill.
+    "mumps_pivot_order": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_mem_percent": 50,
+    "min_refinement_steps": 0,
+}
+_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+# A new stage moves many pipes to another bound. With a lower barrier they go one at a time.
+_WARM = {"warm_start_init_point": "yes", "mu_init": 1e-2} | {
+    f"warm_start_{push}": 1e-4 for push in _PUSHES
+}
+
 
 def options(warm: bool) -> dict[str, Any]:
-    """Both starts are nearly feasible, so the barrier starts low and nothing is pushed far inside."""
-    chosen = {
-        "print_level": 0,
-        "sb": "yes",
-        "tol": 1e-6,
-        "acceptable_tol": 1e-3,
-        "acceptable_constr_viol_tol": 1e-5,
-        "max_iter": 600,
-        "bound_relax_factor": 0.0,  # a penalty need not be defined outside 0 to 1
-        "mu_init": 0.1,
-        "bound_push": 1e-2,
-        "bound_frac": 1e-2,
-        "mumps_pivot_order": 0,  # minimum degree suits a matrix that is nearly a tree
-        "mumps_permuting_scaling": 0,
-        "mumps_scaling": 0,
-        "mumps_mem_percent": 50,
-        "min_refinement_steps": 0,
-    }
-    pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-    warmed = {"warm_start_init_point": "yes", "mu_init": 1e-4} | {
-        f"warm_start_{p}": 1e-4 for p in pushes
-    }
-    return chosen | warmed if warm else chosen
+    return _COLD | _WARM if warm else dict(_COLD)
 
 
 def solve(nlp: Nlp, start: Point) -> NlpResult:

@@ -8,8 +8,10 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyoptsparse
 
+from twophase.model.arrays import Floats
 from twophase.model.errors import InputError, Problem
 from twophase.model.interrupts import interruptible
 from twophase.model.outcome import Outcome
@@ -83,13 +85,17 @@ def _solve(name: str, nlp: Nlp, start: Point) -> NlpResult:
 
 def _problem(nlp: Nlp, start: Point, callbacks: Callbacks) -> Any:
     problem = pyoptsparse.Optimization("sizing", partial(_values, callbacks))
-    problem.addVarGroup("x", len(start.x), value=start.x, lower=nlp.x_low, upper=nlp.x_high)
-    pattern = _slopes(callbacks, {"x": start.x})["rows"]
-    problem.addConGroup(
-        "rows", len(nlp.row_low), lower=nlp.row_low, upper=nlp.row_high, wrt=["x"], jac=pattern
-    )
+    problem.addVarGroup("x", len(start.x), value=start.x, **_bounds(nlp.x_low, nlp.x_high))
+    pattern, bounds = _slopes(callbacks, {"x": start.x})["rows"], _bounds(nlp.row_low, nlp.row_high)
+    problem.addConGroup("rows", len(nlp.row_low), wrt=["x"], jac=pattern, **bounds)
     problem.addObj("cost")
     return problem
+
+
+def _bounds(low: Floats, high: Floats) -> dict[str, list[float | None]]:
+    """No bound is None to pyOptSparse: an infinite one makes SLSQP step to NaN."""
+    sides = {"lower": low, "upper": high}
+    return {name: [b if np.isfinite(b) else None for b in side] for name, side in sides.items()}
 
 
 def _values(callbacks: Callbacks, at: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,6 +12,8 @@ _OPTIONS = {
 }
 _OUTCOMES = {
     "Converged with feasible KKT point": Outcome.OPTIMAL,
+    "Converged with infeasible stationary point": Outcome.INFEASIBLE,
+    "Terminated with infeasible small step": Outcome.INFEASIBLE,
 }
 
 
