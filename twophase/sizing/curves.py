@@ -71,7 +71,7 @@ def _sampled(curve: Curve, at: Floats) -> Floats:
 
 
 def _recorded(function: Callable[[Any], Any]) -> Curve:
-    """What fails for a number is wrong in itself; what fails only for a symbol has no derivative."""
+    """What fails for a number is wrong in itself; if only for a symbol, it has no derivative."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:

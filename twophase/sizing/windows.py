@@ -18,7 +18,7 @@ _BOLTZMANN_ALPHA = 3.0
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """A pipe's `position` runs from 0 at its smallest size to 1 at its largest, as its diameter does."""
+    """A pipe's `position` rises with its diameter, from 0 at its smallest size to 1."""
 
     options: Sizes  # by pipe and option
     columns: Ints  # by pipe: its two or three options, all the same where it has no choice

@@ -1,0 +1,113 @@
+"""The two tasks of a comparison: route a district, and size its route by one method.
+
+Both answer with a plain record, which can be stored as JSON.
+"""
+
+import time
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from twophase.model.arrays import Floats
+from twophase.model.design import Design
+from twophase.model.district import District
+from twophase.model.outcome import Outcome
+from twophase.model.route import Route, RoutingReport
+from twophase.pipeline.routed import Routed, _existing_audit, routed
+from twophase.pipeline.sized import Sized, finished, sized
+from twophase.sizing.job import SizingJob
+from twophase.sizing.methods import Method, Sizing, by_rounding
+from twophase.sizing.solvers import nlp_solver
+
+Record: TypeAlias = dict[str, Any]
+
+_SUMMARY = (
+    "consumers_connected", "length_m", "mean_diameter_m", "investment_eur", "pump_head_bar"
+)  # fmt: skip
+_ECONOMICS = ("cost_eur_mwh", "net_present_value_eur", "loss_share")
+
+
+def route_run(district: District, options: Mapping[str, Any]) -> Record:
+    found = routed(district, **options)
+    job = found.baseline.job
+    rounded = finished(found, Sized("round", found.baseline, 0.0))
+    return {
+        "route": asdict(job.route),
+        "failing": job.failing,
+        "inherited": list(job.inherited.items()),
+        "rounds": found.rounds,
+        "round_network_eur": rounded.summary["annual_eur"]["network"],
+    }
+
+
+def _restored(district: District, record: Record) -> Routed:
+    started = time.monotonic()
+    parts = {k: np.array(v) if isinstance(v, list) else v for k, v in record["route"].items()}
+    report = RoutingReport(**{**parts["report"], "status": Outcome(parts["report"]["status"])})
+    inherited = {tuple(breach): value for breach, value in record["inherited"]}
+    job = SizingJob(
+        district, Route(**{**parts, "report": report}), tuple(record["failing"]), inherited
+    )
+    baseline, before = by_rounding(job), _existing_audit(district, job.failing)
+    return Routed(baseline, before, record["rounds"], time.monotonic() - started)
+
+
+def sizing_run(district: District, route: Record, method: Method, solver: str) -> Record:
+    found = _restored(district, route)
+    result = sized(found, method, nlp_solver(solver))
+    sizing, design = result.sizing, finished(found, result)
+    continuous = method != "discrete" and sizing is not found.baseline
+    network_eur, round_eur = design.summary["annual_eur"]["network"], route["round_network_eur"]
+    return {
+        "status": ": ".join([sizing.status, " ".join(sizing.warnings)]).removesuffix(": "),
+        **_deviations(sizing, continuous),
+        **_snapped_figures(sizing),
+        **_design_figures(design),
+        "saving_vs_round_percent": 100 * (1 - network_eur / round_eur) if round_eur else 0.0,
+    }
+
+
+def _deviations(sizing: Sizing, continuous: bool) -> Record:
+    """Equations (21) and (22), over the pipes that were to be sized."""
+    job, district = sizing.job, sizing.job.district
+    snapped_m = sizing.snapped.audit.peak.network.diameter_m
+    raw, projected = (
+        _over_nearest((diameter_m if continuous else snapped_m)[job.open], district)
+        for diameter_m in (sizing.diameter_m, sizing.projected_diameter_m)
+    )
+    count = max(len(raw), 1)
+    return {
+        "mape_percent": 100 * abs(raw - 1).sum() / count,
+        "md": 1 + (raw - 1).sum() / count,
+        "mape_projected_percent": 100 * abs(projected - 1).sum() / count,
+        "pipe": district.pipes.id[job.open],
+        "error_percent": np.round(100 * abs(raw - 1), 6),
+    }
+
+
+def _over_nearest(diameter_m: Floats, district: District) -> Floats:
+    sizes_m = district.catalogue.inner_diameter_m
+    return np.asarray(diameter_m / sizes_m[abs(sizes_m - diameter_m[:, None]).argmin(axis=1)])
+
+
+def _snapped_figures(sizing: Sizing) -> Record:
+    """The state that the paper reports. The mean is its equation (23)."""
+    snapped, length_m = sizing.snapped, sizing.job.district.pipes.length_m
+    diameter_m = snapped.audit.peak.network.diameter_m
+    return {
+        "snapped_mean_diameter_m": np.dot(diameter_m, length_m) / (length_m.sum() or 1.0),
+        "snapped_pipes_eur": snapped.costs.pipes,
+        "snapped_violations": len({(b.element, b.id) for b in snapped.audit.caused}),
+    }
+
+
+def _design_figures(design: Design) -> Record:
+    summary = design.summary
+    return {
+        **{key: summary[key] for key in _SUMMARY},
+        **{key: summary["economics"][key] for key in _ECONOMICS},
+        **{key: summary["sizing"][key] for key in ("repaired_pipes", "iterations", "seconds")},
+        **{f"{key}_eur": summary["annual_eur"][key] for key in ("pipes", "network", "total")},
+    }
