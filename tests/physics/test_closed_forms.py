@@ -161,6 +161,14 @@ def test_only_the_last_bypass_of_a_street_opens():
     assert result.consumers.bypass_kg_s.tolist() == approx([0, flow], abs=1e-7)
 
 
+def test_a_bypass_behind_a_pipe_of_no_length_closes():
+    pipes = [("plant", "a", 100, 0.3, LOSSY)] * 2 + [("a", "b", 0, 0.05)]
+    users = [("a", 20_000), ("b", 0, {"min_supply_c": 70})]
+    result = simulate(network(pipes, users))
+    assert result.consumers.bypass_kg_s.tolist() == approx([0, 0], abs=1e-8)
+    assert result.consumers.inlet_c[1] == approx(result.consumers.inlet_c[0])
+
+
 @pytest.mark.parametrize(
     ("rule", "share"),
     [("none", 1), ("thermos", 0.62 + 0.38 / 40), ("winter", 0.795891), (0.7, 0.7)],

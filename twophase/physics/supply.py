@@ -25,7 +25,7 @@ from twophase.physics.graph import Stream
 from twophase.physics.hydraulics import solve_flows
 from twophase.physics.network import Dispatch, Network
 from twophase.physics.state import Coincidence
-from twophase.physics.supply_step import newton_step
+from twophase.physics.supply_step import BYPASS_K_S_KG, newton_step
 
 _TOLERANCE_K = 1e-9
 _ROUNDING_K = 1e-6  # accepted when rounding errors stop the last digits
@@ -33,6 +33,8 @@ _ROUNDING_K = 1e-6  # accepted when rounding errors stop the last digits
 # that a step may change the logarithm of a flow, and its number of steps.
 _ATTEMPTS = ((1.0, 2.0, 60), (3.0, 0.5, 200), (30.0, 0.2, 400))
 _STILL = 1e-14  # a flow below this share of the whole is rounding noise
+# What a closed bypass lets through, so that its inlet keeps a temperature that can be held.
+_TRICKLE_KG_S = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +136,7 @@ class SupplyProblem:
         inlet = excess[self.node]
         spare = inlet - self.return_k - self.duty / draw_kg_s
         # A consumer without load has only its bypass, which closes when the water is warm enough.
-        spare = np.where(self.duty > 0, spare, 1e3 * draw_kg_s)
+        spare = np.where(self.duty > 0, spare, BYPASS_K_S_KG * (draw_kg_s - _TRICKLE_KG_S))
         margin = inlet - self.held_k
         # Fischer and Burmeister's function: zero where both are at least zero, and one is zero.
         shortfall = np.where(np.isnan(margin), spare, spare + margin - np.hypot(spare, margin))
@@ -153,7 +155,7 @@ class SupplyProblem:
     def lossless(self, flow_kg_s: Floats) -> Supply:
         """With the draws that would do if the pipes lost no heat."""
         cooling = np.maximum(self._hot_k - self.return_k, 1.0)
-        return self.evaluate(np.maximum(self.duty / cooling, 1e-9), flow_kg_s)
+        return self.evaluate(np.maximum(self.duty / cooling, _TRICKLE_KG_S), flow_kg_s)
 
     @property
     def _hot_k(self) -> float:
@@ -176,8 +178,9 @@ class SupplyProblem:
         for _ in range(steps):
             if _worst(now) <= _TOLERANCE_K:
                 break
+            closing = (self.duty == 0) & (now.spare_k < 0.1 * now.margin_k)  # cannot overshoot
             try:
-                step = newton_step(self, now, abs(now.shortfall_k) / reach, stalled)
+                step = newton_step(self, now, abs(now.shortfall_k) / reach * ~closing, stalled)
             except (RuntimeError, np.linalg.LinAlgError):  # singular; the caller starts anew
                 break
             trial = self._moved(now, *step, reach)
@@ -194,8 +197,9 @@ class SupplyProblem:
         # A lone bypass may have to close altogether, which no step in its logarithm does.
         closing = (self.duty == 0) & (change < 0)
         factor = np.where(closing, np.maximum(1 + change, 0.02), np.exp(change))
-        trusted = abs(log_step).max() < 1
-        return self.evaluate(now.draw_kg_s * factor, now.flow_kg_s + trusted * flow_step)
+        draw = np.maximum(now.draw_kg_s * factor, _TRICKLE_KG_S * (self.duty == 0))
+        trusted = abs(log_step).max() <= 1
+        return self.evaluate(draw, now.flow_kg_s + trusted * flow_step)
 
 
 def _worst(supply: Supply) -> float:

@@ -11,6 +11,8 @@ from twophase.physics.network import Topology
 if TYPE_CHECKING:
     from twophase.physics.supply import Supply, SupplyProblem
 
+# Weighs the flow of a consumer without load against kelvins of its inlet temperature.
+BYPASS_K_S_KG = 1e3
 _MOST_PROBED = 48  # pipes; each costs a solve
 _LEAST_CHILL_K = 0.5
 
@@ -88,7 +90,9 @@ def _consumer_entries(
     by_spare = given_or(1 - ratio(now.spare_k, radius), 1.0) + 1e-12
     by_margin = given_or(1 - ratio(now.margin_k, radius), 0.0)
     loaded = problem.duty > 0
-    by_draw = by_spare * np.where(loaded, problem.duty / now.draw_kg_s, now.spare_k)
+    by_draw = by_spare * np.where(
+        loaded, problem.duty / now.draw_kg_s, BYPASS_K_S_KG * now.draw_kg_s
+    )
     return [
         (by_draw + damping_k, at.draw, at.draw),
         (by_spare * loaded + by_margin, at.draw, at.excess[problem.node]),
