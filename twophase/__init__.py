@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from twophase.sizing.penalization import Penalty as Penalty
     from twophase.study.compare import Comparison as Comparison
     from twophase.study.compare import compare as compare
+    from twophase.study.compare import write_comparison as write_comparison
     from twophase.study.generate import generate as generate
 
 _HOMES = {
@@ -60,6 +61,7 @@ _HOMES = {
     "operate": "operation.operate",
     "read_district": "io.district",
     "simulate": "pipeline",
+    "write_comparison": "study.compare",
     "write_design": "api.design",
     "write_district": "io.district",
     "write_operation": "api.operation",

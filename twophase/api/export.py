@@ -23,7 +23,7 @@ def export_pandapipes(design: Design | District, file: str | os.PathLike[str]) -
     try:
         from twophase.api.pandapipes_net import as_json
     except ImportError as error:
-        remedy = "Install it with: pip install 'twophase[pandapipes]'."
+        remedy = "Install it with: pip install pandapipes."
         raise InputError(Problem(f"pandapipes cannot be loaded: {error}", remedy)) from error
     network, warnings = standing_part(design.district if isinstance(design, Design) else design)
     peak = audit_as_it_stands(network).peak

@@ -64,7 +64,7 @@ def design(
         ),
         method=method,
         routing=routing,
-        outages=_outages(outages),
+        outages=outage_count(outages),
         nlp_solver=nlp_solver,
         milp_solver=milp_solver,
         gap=gap,
@@ -83,7 +83,7 @@ def simulate(
     check_target(out, "design", [district])
     network = twophase.read_district(district, overrides(settings))
     log.info("Simulating")
-    _deliver(twophase.simulate(network, outages=_outages(outages)), out)
+    _deliver(twophase.simulate(network, outages=outage_count(outages)), out)
 
 
 def check(district: DistrictArgument, settings: SetOption = None) -> None:
@@ -99,7 +99,7 @@ def check(district: DistrictArgument, settings: SetOption = None) -> None:
     )
 
 
-def _outages(text: str) -> "Outages":
+def outage_count(text: str) -> "Outages":
     if text == "all":
         return "all"
     if not text.isdecimal():

@@ -125,7 +125,9 @@ class Search:
     def _branch(self) -> Outcome:
         warm = self.best.within_capacity
         log.info(
-            f"Routing: branching from a gap of {self.gap:.3%}" if warm else "Routing: branching"
+            f"Routing: branching from a gap of {self.gap:.3%}"
+            if self.gap < 1
+            else "Routing: branching"
         )
         if warm:
             self.chains.start_from(self.best)

@@ -1,0 +1,35 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from twophase.model.settings import Settings, known_keys
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text(encoding="utf-8")):
+        file, _, anchor = target.partition("#")
+        path = page.parent / file if file else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.+)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_settings_page_has_the_true_defaults():
+    text = (ROOT / "docs" / "settings.md").read_text(encoding="utf-8")
+    stated = dict(re.findall(r"^\| `([a-z_.0-9]+)` \| (\S+) \|", text, re.MULTILINE))
+    assert list(stated) == [key for key in known_keys() if not key.startswith("expansion.")]
+    assert Settings.parse({k: v.strip("`") for k, v in stated.items() if v != "none"}) == Settings()
+
+
+def test_the_python_example_runs(tmp_path, monkeypatch):
+    text = (ROOT / "docs" / "interface.md").read_text(encoding="utf-8")
+    (tmp_path / "districts").symlink_to(ROOT / "districts")
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
+    assert (tmp_path / "out" / "village" / "summary.json").exists()
