@@ -142,7 +142,8 @@ def topotherm_run():
     matrices = topotherm.fileio.load(DATA / "topotherm" / "district4_kw")
     economics = topotherm.settings.Economics(
         source_price=[[0.08]], source_c_inv=[0], source_c_irr=[0.08], source_lifetime=[40],
-        source_max_power=[1e6], source_min_power=[0], heat_price=0.12, pipes_c_irr=0.08, pipes_lifetime=40,
+        source_max_power=[1e6], source_min_power=[0], heat_price=0.12,
+        pipes_c_irr=0.08, pipes_lifetime=40,
     )  # fmt: skip
     cost, loss = (
         {"a": TOPOTHERM[f"routing.{k}_slope"], "b": TOPOTHERM[f"routing.{k}_intercept"]}

@@ -87,7 +87,7 @@ def test_one_period_at_full_load_is_the_plain_design():
 
 @pytest.mark.parametrize(("base_eur_kw", "base_share"), [(200, 1.0), (1500, 0.6), (4000, 0.25)])
 def test_base_and_peak_plant_follow_the_screening_curve(base_eur_kw, base_share):
-    """Base load saves 0.05 €/kWh. It pays for a slice of load that lasts 1.01 h for each €/kW more."""
+    """Base load saves 0.05 €/kWh. Each €/kW more needs 1.01 h a year to pay."""
     site = {"node": "P", "capacity_kw": 0, "max_added_kw": 5000}
     plants = [
         {"id": "base", "invest_eur_kw": base_eur_kw, "heat_cost_eur_kwh": 0.03, **site},

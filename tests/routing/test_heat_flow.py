@@ -76,7 +76,7 @@ def test_reduced_and_unreduced_agree_over_periods(seed):
 
 
 def brute_force(given):
-    """Every way to leave out or turn each pipe, with the flows of each by LP, from the raw tables."""
+    """Every way to leave out or turn each pipe, with its flows by LP, from the raw tables."""
     pipes, consumers, plants = (given.tables()[name] for name in ("pipes", "consumers", "plants"))
     nodes, count = {name: row for row, name in enumerate(given.nodes.id)}, len(pipes)
     annuity, hours = 0.04 / (1 - 1.04**-40), 2000

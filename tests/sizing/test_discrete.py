@@ -77,7 +77,7 @@ def test_discrete_is_never_dearer_than_round(seed):
 
 
 def test_the_route_follows_the_catalogue_where_the_line_misjudges_it():
-    """A flat line sees only lengths, and takes the main round by the house for being 2 m shorter."""
+    """A flat line sees only lengths, and takes the main round by the house to save 2 m."""
     pipes = [("P", "house", 100), ("house", "mill", 100), ("P", "mill", 102)]
     given = district(
         pipes,

@@ -94,7 +94,8 @@ def check(district: DistrictArgument, settings: SetOption = None) -> None:
         f"{found.name}: no problems found.\n"
         f"  Consumers  {len(consumers):,} ({consumers.optional.sum():,} optional), "
         f"{consumers.peak_w.sum() / 1e3:,.0f} kW\n"
-        f"  Pipes      {len(pipes):,} ({pipes.existing.sum():,} existing), {pipes.length_m.sum():,.0f} m\n"
+        f"  Pipes      {len(pipes):,} ({pipes.existing.sum():,} "
+        f"existing), {pipes.length_m.sum():,.0f} m\n"
         f"  Plants     {len(found.plants):,}"
     )
 
@@ -111,7 +112,8 @@ def _deliver(result: "twophase.Design", out: Path) -> None:
     log.info("Writing the results")
     twophase.write_design(result, out)
     say(
-        f"{describe(result.source.name, result.summary)}\nWritten to {out}; open {out / 'report.html'}"
+        f"{describe(result.source.name, result.summary)}\nWritten "
+        f"to {out}; open {out / 'report.html'}"
     )
     if not result.feasible:
         raise typer.Exit(InfeasibleError.exit_status)

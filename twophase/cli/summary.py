@@ -22,12 +22,14 @@ def _figures(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     annual, economics = summary["annual_eur"], summary["economics"]
     yield (
         "Consumers",
-        f"{summary['consumers_connected']:,}, with {summary['plant_heat_kw']:,.0f} kW from the plants",
+        f"{summary['consumers_connected']:,}, with "
+        f"{summary['plant_heat_kw']:,.0f} kW from the plants",
     )
     yield (
         "Pipes",
         (
-            f"{summary['length_m']:,.0f} m, of which {summary['new_length_m']:,.0f} m in {summary['pipes_built']:,} new "
+            f"{summary['length_m']:,.0f} m, of which "
+            f"{summary['new_length_m']:,.0f} m in {summary['pipes_built']:,} new "
             f"pipes; mean diameter {summary['mean_diameter_m'] * 1e3:.1f} mm"
         ),
     )
@@ -36,7 +38,8 @@ def _figures(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield (
         "At peak",
         (
-            f"steepest {summary['max_gradient_pa_m']:,.1f} Pa/m, pump head {summary['pump_head_bar']:.2f} bar, "
+            f"steepest {summary['max_gradient_pa_m']:,.1f} Pa/m, pump head "
+            f"{summary['pump_head_bar']:.2f} bar, "
             f"coolest inlet {summary['min_inlet_c']:.1f} °C"
         ),
     )
@@ -50,7 +53,8 @@ def _figures(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if economics["cost_eur_mwh"] is not None:
         yield (
             "Heat",
-            f"{economics['cost_eur_mwh']:,.2f} € per MWh delivered; {100 * economics['loss_share']:.1f} % lost",
+            f"{economics['cost_eur_mwh']:,.2f} € per MWh delivered; "
+            f"{100 * economics['loss_share']:.1f} % lost",
         )
     if economics["total_investment_eur"]:
         years = economics["payback_years"]
@@ -70,14 +74,16 @@ def _phases(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield (
             "Routing",
             (
-                f"{routing['formulation']}, {routing['status']}: {routing['objective_eur']:,.2f} € a year, "
+                f"{routing['formulation']}, {routing['status']}: "
+                f"{routing['objective_eur']:,.2f} € a year, "
                 f"{gap}, {routing['seconds']:.1f} s"
             ),
         )
         if "supply_c" in routing:
             yield (
                 "Supply",
-                f"{routing['supply_c']:.1f} °C chosen; the heat-loss fit is off by {routing['fit_error_k']:.2g} K at most",
+                f"{routing['supply_c']:.1f} °C chosen; the heat-loss fit is off "
+                f"by {routing['fit_error_k']:.2g} K at most",
             )
     if sizing := summary["sizing"]:
         relaxed = sizing["relaxed_network_eur"]

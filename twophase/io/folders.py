@@ -71,7 +71,10 @@ def replacing(
             if path.exists() or not earlier.exists():  # never delete the only copy
                 shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
-        remedy = "Close programs that have its files open, free some disk space, or choose another folder."
+        remedy = (
+            "Close programs that have its files open, free some "
+            "disk space, or choose another folder."
+        )
         raise InputError(
             Problem(f"cannot write to {quoted(folder)}: {error.strerror or error}", remedy)
         ) from error

@@ -13,11 +13,14 @@ from twophase.model.tables import Table
 from twophase.model.units import HOURS_A_YEAR
 
 
-def at_rows(table: Table, rows: Flags, cause: Callable[[Any], str], remedy: str) -> list[Problem]:
+def at_rows(
+    table: Table, rows: Flags, cause: str | Callable[[Any], str], remedy: str
+) -> list[Problem]:
     """One problem for each of some rows of a table."""
     ids = getattr(table, "id", np.full(len(table), ""))
+    words = cause if callable(cause) else lambda _: cause
     return [
-        Problem(cause(index), remedy, table.file(), int(table.row[index]), ids[index])
+        Problem(words(index), remedy, table.file(), int(table.row[index]), ids[index])
         for index in np.flatnonzero(rows)
     ]
 
@@ -39,7 +42,7 @@ def _pipes(district: District) -> Iterator[Problem]:
     yield from at_rows(
         pipes,
         pipes.existing & ~pipes.sized,
-        lambda _: "an existing pipe has no size",
+        "an existing pipe has no size",
         "Give its dn or inner_diameter_m.",
     )
     yield from at_rows(
@@ -81,7 +84,8 @@ def _reach(district: District) -> Iterator[Problem]:
         consumers,
         ~fed & ~consumers.optional & (district.nodes.id[consumers.node] != ""),
         lambda i: (
-            f"unreachable: no pipes lead from a plant to its node {quoted(district.nodes.id[consumers.node[i]])}"
+            "unreachable: no pipes lead from a plant to its node "
+            f"{quoted(district.nodes.id[consumers.node[i]])}"
         ),
         "Add the missing pipe, or set its status to optional.",
     )
@@ -93,15 +97,14 @@ def _temperatures(district: District) -> Iterator[Problem]:
     cases = load_cases(district)
     coolest = min(cases, key=lambda case: case.supply_c.min())
     supply_c = float(coolest.supply_c.min())
-    source = f"the {supply_c:g} °C of plant {quoted(district.plants.id[coolest.supply_c.argmin()])} ({coolest.name})"
+    plant = quoted(district.plants.id[coolest.supply_c.argmin()])
+    source = f"the {supply_c:g} °C of plant {plant} ({coolest.name})"
     remedy = "Lower it, or raise the supply temperature."
     for key, own, used in (
         ("return_c", consumers.return_c, return_c(district)),
         ("min_supply_c", consumers.min_supply_c, min_supply_c(district)),
     ):
-        yield from at_rows(
-            consumers, own >= supply_c, lambda _, key=key: f"{key} is not below {source}", remedy
-        )  # type: ignore[misc]
+        yield from at_rows(consumers, own >= supply_c, f"{key} is not below {source}", remedy)
         if np.any(np.isnan(own) & (used >= supply_c)) and common.return_c < common.supply_c:
             yield Problem(f"temperatures.{key} is not below {source}", remedy, "settings.toml")
     for case in cases:
@@ -117,7 +120,7 @@ def _heights(district: District) -> Iterator[Problem]:
     yield from at_rows(
         nodes,
         unknown & ~unknown.all() & (nodes.row > 0),
-        lambda _: "z_m is missing, though other nodes have it",
+        "z_m is missing, though other nodes have it",
         "Give every node its height, or none.",
     )
 

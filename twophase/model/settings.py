@@ -1,4 +1,4 @@
-"""The settings of a district. Keys carry their unit; docs/settings.md gives each default's reason."""
+"""The settings of a district. docs/settings.md gives the reason for each default."""
 
 from collections.abc import Mapping
 from itertools import pairwise
@@ -160,7 +160,7 @@ class Settings(Section):
 
     @classmethod
     def lenient(cls, values: Mapping[str, Any]) -> Self:
-        """The valid keys of faulty settings, so that the other checks need not wait for a second run."""
+        """The valid keys of faulty settings, so that the other checks can run too."""
         nested = {**nest(values), "format_version": FORMAT_VERSION}
         try:
             return cls.model_validate(nested)

@@ -94,7 +94,8 @@ def check_set_flows(peak: State) -> None:
     cut = peak.plant_flow_kg_s < peak.dispatch.set_flow_kg_s * (1 - 1e-6)
     if cut.any():
         cause = (
-            f"mass_flow_kg_s of {name_some(plants.id[cut])} is {peak.dispatch.set_flow_kg_s[cut].sum():.4g} "
+            f"mass_flow_kg_s of {name_some(plants.id[cut])} is "
+            f"{peak.dispatch.set_flow_kg_s[cut].sum():.4g} "
             f"kg/s in all, but the consumers draw only {peak.plant_flow_kg_s[cut].sum():.4g}"
         )
         raise InputError(Problem(cause, "Lower it, or leave it blank.", plants.file()))

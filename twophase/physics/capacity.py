@@ -48,13 +48,14 @@ def _in_watts(district: District, overloaded: bool) -> Iterator[Problem]:
     if median_w >= _SUSPECT_MEDIAN_W and suspect:
         yield Problem(
             f"the median peak_kw is {median_w / KW:,.0f}, which looks like W rather than kW",
-            "Divide the column by 1000. If the consumers really are this large, give their annual_kwh.",
+            "Divide the column by 1000. If the consumers really are "
+            "this large, give their annual_kwh.",
             consumers.file(),
         )
 
 
 def _beyond_plants(district: District, load_w: Floats) -> Iterator[Problem]:
-    """The existing consumers of an overloaded plant are a finding of the simulation, not bad input."""
+    """A plant that is overloaded today is a finding of the simulation, not bad input."""
     plants, consumers = district.plants, district.consumers
     piece = pieces(len(district.nodes), district.pipes.start, district.pipes.end)
     for number in np.unique(piece[plants.node]):
@@ -63,7 +64,8 @@ def _beyond_plants(district: District, load_w: Floats) -> Iterator[Problem]:
         needed_w = float(load_w[served].sum()) * group_share(load_w[served], district.settings)
         if needed_w > most_w and load_w[served & ~consumers.existing].any():
             yield Problem(
-                f"the required consumers draw {needed_w / KW:,.1f} kW, but the capacity of the plants "
+                f"the required consumers draw {needed_w / KW:,.1f} kW, "
+                "but the capacity of the plants "
                 f"that reach them ({name_some(plants.id[here])}) is {most_w / KW:,.1f} kW",
                 "Raise capacity_kw or max_added_kw, add a plant, or make some consumers optional.",
                 plants.file(),
@@ -88,9 +90,11 @@ def _beyond_pipes(district: District, load_w: Floats) -> list[Problem]:
         ~pipes.existing & (needed_w > most_w) & (most_w > 0),
         lambda i: (
             f"it is the only way to {needed_w[i] / KW:,.0f} kW of demand, but "
-            f"{'its given size' if pipes.sized[i] else 'the largest pipe'} carries {most_w[i] / KW:,.0f} kW"
+            f"{'its given size' if pipes.sized[i] else 'the largest pipe'} "
+            f"carries {most_w[i] / KW:,.0f} kW"
         ),
-        "Add a larger size to catalogue.csv, a parallel pipe or a plant, or raise hydraulics.max_gradient_pa_m.",
+        "Add a larger size to catalogue.csv, a parallel pipe or a plant, "
+        "or raise hydraulics.max_gradient_pa_m.",
     )
 
 

@@ -177,8 +177,8 @@ def _pressure_remedy(state: State) -> str:
         )
         far = quoted(state.district.consumers.id[worst])
         return (
-            advice
-            + f"give a pipe on the way to consumer {far} a booster_bar of {missing_bar:.2f} or more."
+            advice + f"give a pipe on the way to consumer {far} a "
+            f"booster_bar of {missing_bar:.2f} or more."
         )
     rise_m = np.ptp(given_or(nodes.z_m, 0.0))
     return advice + f"split the {rise_m:.0f} m of height into pressure zones with their own plants."

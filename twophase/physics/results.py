@@ -22,7 +22,7 @@ from twophase.physics.summary import state_figures, summary
 def as_design(
     audit: Audit, built: District, source: District, before: Audit | None = None
 ) -> Design:
-    """`built` is the audited district as it is to be stored, `source` the one it was planned from."""
+    """`built` is the audited district as it is to be stored, `source` the one it came from."""
     peak = audit.peak
     added_w = np.nan_to_num(
         built.plants.capacity_w - source.plants.capacity_w[_rows(built, source, "plants")]

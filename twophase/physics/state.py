@@ -24,7 +24,7 @@ class Coincidence:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class State:
-    """`summed_*` flows balance at every node. With simultaneity, design flows are a share of them."""
+    """`summed_*` flows balance at every node. Design flows are their coincident share."""
 
     network: Network
     case: Case

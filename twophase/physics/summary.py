@@ -60,7 +60,7 @@ def summary(
 def _economics(
     audit: Audit, annual: costs.AnnualCosts, plant_investment_eur: float, before: Audit | None
 ) -> dict[str, float | None]:
-    """Net present value and payback are of what is built: an existing network's trade is left out."""
+    """Net present value and payback leave out the trade of the existing network."""
     district = audit.district
     sold_mwh = float(annual_kwh(district).sum()) / 1e3
     lost_mwh = sum(costs.lost_kwh(state) for state in audit.states) / 1e3
@@ -107,6 +107,7 @@ def _warnings(audit: Audit) -> list[str]:
     if not cool.any():
         return []
     return [
-        f"At {name_some(consumers.id[cool])}, the water arrives with less than half its spread over "
+        f"At {name_some(consumers.id[cool])}, the water arrives "
+        "with less than half its spread over "
         "the return temperature. Set temperatures.min_supply_c to hold it warmer by bypass flow."
     ]

@@ -67,7 +67,8 @@ def routed(
         )
         spent_s += route.report.seconds
         log.info(
-            f"Routing: {route.report.status}, {route.report.objective_eur:,.2f} € a year; simulating"
+            f"Routing: {route.report.status}, "
+            f"{route.report.objective_eur:,.2f} € a year; simulating"
         )
         started = time.monotonic()
         job = SizingJob(
@@ -119,5 +120,8 @@ def _existing_audit(district: District, failing: tuple[str, ...]) -> Audit | Non
 
 def _verdict(route: Route) -> str:
     if route.report.status == Outcome.TIME_LIMIT:
-        return "No design that keeps the limits was found; a longer --time-limit may find one. In the best one:"
+        return (
+            "No design that keeps the limits was found; a longer "
+            "--time-limit may find one. In the best one:"
+        )
     return "No design keeps the limits. In the best one, with its pipes as large as helps:"

@@ -21,6 +21,7 @@ from twophase.sizing import discrete, methods
 from twophase.sizing.job import SizingJob, Trial
 from twophase.sizing.penalization import BUILT_IN, Penalization
 from twophase.sizing.repair import repaired
+from twophase.sizing.rounding import rounded_up
 from twophase.sizing.solvers.problem import NlpSolver
 
 # The weights of pumping to try in turn, when the route is improved at catalogue prices.
@@ -70,7 +71,7 @@ def _rerouted(job: SizingJob, best: Trial) -> tuple[SizingJob, Trial]:
         if np.array_equal(route.pipes, job.route.pipes):
             continue
         other = SizingJob(source, route, job.failing, job.inherited)
-        trial = discrete.optimised(other, methods.rounded_up(other), rounds=1)
+        trial = discrete.optimised(other, rounded_up(other), rounds=1)
         if trial.beats(best):
             job, best = other, trial
     return job, best
@@ -137,11 +138,13 @@ def _routing_warnings(route: Routed) -> list[str]:
         ),
         (
             status == Outcome.INFEASIBLE,
-            "The routing model overloads a pipe or plant, but the simulation holds. The route has no proven gap.",
+            "The routing model overloads a pipe or plant, but the "
+            "simulation holds. The route has no proven gap.",
         ),
         (
             route.rounds > 1,
-            f"The routing model was too hopeful, and was tightened {route.rounds - 1} time(s). The routing gap is that of the last model.",
+            f"The routing model was too hopeful, and was tightened {route.rounds - 1} "
+            "time(s). The routing gap is that of the last model.",
         ),
     ]
     return [note for applies, note in notes if applies]

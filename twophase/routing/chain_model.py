@@ -177,7 +177,7 @@ class ChainModel:
                 ]
                 self.arcs += arcs
                 entering[groups[side]] += [(1, arc.chosen) for arc in arcs]
-                touching = [
+                touching: Terms = [
                     (1, c.chosen) for c in choices if c.mode.reach[side] or c.mode.enters(side)
                 ]
                 self._only_if_fed(groups[side], touching)

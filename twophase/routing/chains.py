@@ -182,7 +182,7 @@ def _mode(
 
 
 def chains_of(core: Core) -> list[Chain]:
-    """Every kept edge that must be built lies in one chain. Forks are where something is decided."""
+    """Every kept edge that must be built lies in one chain. A fork is where decisions meet."""
     edges = core.problem.edges
     start, end = edges.start.tolist(), edges.end.tolist()
     at: dict[int, list[int]] = {}

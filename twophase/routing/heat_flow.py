@@ -83,7 +83,7 @@ class Search:
         status = self._cut()
         if status == Outcome.OPTIMAL and self.gap > self.options.gap:
             self._improve_start()
-        # The gap is relative to the pipes of the plan found, so a smaller plan may need another run.
+        # The gap is relative to the pipes of the plan found, so a smaller one needs a rerun.
         for _ in range(3):
             if status == Outcome.OPTIMAL and self.gap > self.options.gap:
                 status = self._branch()
@@ -111,7 +111,7 @@ class Search:
         return relaxed.status
 
     def _improve_start(self) -> None:
-        """Take the relaxation's solution if it is whole, and else search on from its pipes and consumers."""
+        """Take the relaxation's solution if it is whole, or else search on from it."""
         values = (variable.value or 0.0 for variable in self.chains.model.binaries.values())
         if all(min(value, 1 - value) < 1e-9 for value in values):
             self._offer(self.chains.plan(), by_solver=True)

@@ -168,7 +168,7 @@ def _own_loss_kw(district: District) -> Floats:
 
 
 def _standing_loss_kw(district: District) -> Floats:
-    """Only existing pipes that are warm already count: a cold stretch must not force a pipe to it."""
+    """Only pipes that are warm already count: a cold stretch must not force a pipe to it."""
     pipes, count = district.pipes, len(district.nodes)
     warm = (
         pipes.existing
@@ -197,8 +197,8 @@ def _edges(district: District, capacity_kw: Floats, loss_eur: float) -> Edges:
     intercept = paid_m * pipes.cost_factor * lines.cost_intercept
     slope = paid_m * pipes.cost_factor * lines.cost_slope
     fixed = new * given_or(paid_m * pipe_sizes(district).cost_eur_m, intercept)
-    loss_share = np.minimum(unsized * lines.loss_slope * pipes.length_m, 0.9)
-    loss_kw = new * np.where(unsized, lines.loss_intercept * pipes.length_m, _own_loss_kw(district))
+    loss_share = np.minimum(np.where(unsized, lines.loss_slope * pipes.length_m, 0.0), 0.9)
+    loss_kw = np.where(unsized, lines.loss_intercept * pipes.length_m, _own_loss_kw(district) * new)
     laid = Edges(
         np.arange(len(pipes)), pipes.start, pipes.end, pipes.existing,
         fixed + loss_eur * loss_kw, unsized * slope + loss_eur * loss_share,

@@ -19,7 +19,7 @@ from twophase.routing.swaps import FlowGraph, SwapSearch
 
 
 class Repricing:
-    """Edge swaps from a simulated design. A flow counts as the kW it carries at nominal temperatures.
+    """Edge swaps from a simulated design. A flow counts as its kW at nominal temperatures.
 
     `plants` flags the district's plants that are in the design.
     """
@@ -30,7 +30,7 @@ class Repricing:
         self.kw_per_kg_s = nominal_w_per_kg_s(district) / KW
 
     def proposal(self, pumping_weight: float, sweeps: int, deadline: float) -> Route:
-        """Only the worst path sets the pump head. `pumping_weight` spreads that over all friction."""
+        """Only the worst path sets the pump head. `pumping_weight` spreads it over all paths."""
         count, graph = len(self.district.pipes), self._graph(pumping_weight)
         search = SwapSearch(graph, self._flow())
         flow = search.run(np.geomspace(0.15, 0.01, sweeps).tolist(), deadline)
@@ -55,7 +55,7 @@ class Repricing:
         weight[unsized] = (district.pipes.length_m * district.pipes.cost_factor)[
             ~district.pipes.sized
         ]
-        # Capacities are in coincident heat; flows here are summed, and warmer or cooler than nominal.
+        # Capacities are in coincident heat; flows here are summed, at nominal temperatures.
         flow_kw = abs(self._flow())
         per_heat = np.full(len(unsized), 1 / self.problem.coincidence)
         per_heat[len(edges) + np.flatnonzero(self.plants)] = ratio(

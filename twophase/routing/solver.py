@@ -100,7 +100,8 @@ class MilpSession:
         highs.config.time_limit = min(self.left_s + relax * self._spent_s, 1e9)
         highs.config.warmstart = warm
         highs.highs_options = {
-            "solve_relaxation": relax, "mip_abs_gap": gap_eur, "mip_rel_gap": 0.0, **self.highs_options,
+            "solve_relaxation": relax, "mip_abs_gap": gap_eur, "mip_rel_gap": 0.0,
+            **self.highs_options,
         }  # fmt: skip
         started = time.monotonic()
         with interruptible():

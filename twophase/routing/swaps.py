@@ -122,7 +122,7 @@ class SwapSearch:
                 break
 
     def _plant_tree(self) -> Ints:
-        """Span the edges with flow, hang the other nodes on by their shortest ways; return the rest."""
+        """Span the edges with flow, add the shortest ways to the other nodes; return the rest."""
         graph, size = self.graph, abs(self.flow)
         count, live = len(graph.load), size > self.empty
         at_bound = (abs(size - graph.capacity) <= self.empty) | (

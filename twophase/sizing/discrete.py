@@ -1,4 +1,4 @@
-"""The `discrete` method: catalogue sizes chosen exactly for the flows, until flows and sizes agree."""
+"""The `discrete` method: the best catalogue sizes for the flows, until the two agree."""
 
 import numpy as np
 
@@ -21,7 +21,7 @@ _POLISHED_PIPES = 30
 def optimised(
     job: SizingJob, best: Trial, flows: Audit | None = None, rounds: int = _MOST_ROUNDS
 ) -> Trial:
-    """Size for `flows` (by default those of `best`), simulate, and repeat; never worse than `best`."""
+    """Size for `flows` (by default those of `best`), simulate, repeat, and keep the best."""
     flows, seen = flows or best.audit, [best.size]
     for _ in range(rounds):
         size = sizes_for(job, flows)
@@ -42,7 +42,7 @@ def polished(job: SizingJob, best: Trial) -> Trial:
     improving = len(changeable) <= _POLISHED_PIPES and len(best.size) <= 5 * _POLISHED_PIPES
     while improving:
         improving = False
-        for pipe in changeable:
+        for pipe in changeable.tolist():
             for size in _neighbours(job, best, pipe):
                 trial = job.trial(size, best.audit)
                 if trial.beats(best):
@@ -80,7 +80,7 @@ def sizes_for(job: SizingJob, audit: Audit) -> Ints:
 def _within_pressure(
     job: SizingJob, peak: State, programme: HeadProgramme, price: Floats, cheapest: Ints
 ) -> Ints:
-    """Lower the head by what the highest pressure is over its limit. On flat ground once does it."""
+    """Lower the head by the excess of the highest pressure. On flat ground once does it."""
     most_pa = np.full(len(price), np.inf)
     for _ in range(12):
         drops_pa = programme.best_drops_pa(price, most_pa)

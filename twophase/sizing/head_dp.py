@@ -90,7 +90,7 @@ class HeadProgramme:
         return drops_pa
 
     def options_for(self, drops_pa: Floats, elsewhere: Ints) -> Ints:
-        """Each pipe's option when each piece may use a drop; `elsewhere` for those outside the tree."""
+        """Each pipe's option when each piece may use a drop; `elsewhere` outside the tree."""
         tree, option = self.tree, elsewhere.copy()
         left_pa = (drops_pa[tree.piece] - tree.offset_pa).tolist()
         parents, pipes = tree.forest.parent.tolist(), tree.forest.pipe.tolist()

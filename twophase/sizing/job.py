@@ -52,7 +52,7 @@ class Trial:
 
 
 class SizingJob:
-    """Tables by pipe and size have a column for each catalogue row, and a last one for `AS_IT_IS`."""
+    """Tables of options have a column for each catalogue row, and a last one for `AS_IT_IS`."""
 
     def __init__(
         self, source: District, route: Route, failing: tuple[str, ...], inherited: limits.Inherited

@@ -10,7 +10,7 @@ from twophase.sizing.job import SizingJob, Trial
 
 
 def routed_flows_kg_s(job: SizingJob) -> Floats:
-    """At the nominal temperatures. Simultaneity counts the consumers behind a pipe by their mean."""
+    """At the nominal temperatures. Simultaneity counts consumers by their mean load."""
     district = job.district
     peak_w = district.consumers.peak_w
     if not peak_w.any():
