@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from twophase.model.arrays import Flags, Floats, Ints, sum_by
-from twophase.model.district import pieces
-from twophase.physics.bridges import behind_bridges
+from twophase.physics import bridges
 from twophase.physics.graph import Forest, spanning_forest
 from twophase.routing.hydraulic.problem import Edges, HydraulicProblem, Origin
 
@@ -27,10 +26,8 @@ def dead_ends(problem: HydraulicProblem) -> tuple[Forest, Flags]:
 
 def in_loops(problem: HydraulicProblem, among: Flags) -> Flags:
     """Those of some edges that lie in a loop of them."""
-    count, start, end = len(problem.nodes), problem.edges.start[among], problem.edges.end[among]
-    roots = np.unique(pieces(count, start, end), return_index=True)[1]
-    forest, looped = spanning_forest(count, start, end, roots), among.copy()
-    looped[np.flatnonzero(among)[forest.pipe[behind_bridges(forest, start, end)]]] = False
+    edges, looped = problem.edges, among.copy()
+    looped[among] = bridges.in_loops(len(problem.nodes), edges.start[among], edges.end[among])
     return looped
 
 

@@ -108,7 +108,7 @@ class Attempt:
         cases = [0] * bool(problem.plants.heat_eur.any()) + [int(problem.cases.outage.argmax())]
         scout = Search(
             HydraulicModel(problem, cases=cases),
-            replace(self.options, gap=0.8 * self.options.gap),
+            replace(self.options, gap=0.9 * self.options.gap),
             now + 0.7 * (self.deadline - now),
         )
         self._run(scout)

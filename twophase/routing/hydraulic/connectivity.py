@@ -68,6 +68,30 @@ class Connectivity:
         self.programme.equal(chosen.summed_by(head, len(fed)), fed)
         return Arborescence(tail[arcs], head[arcs], chosen[arcs], fed)
 
+    def chains(self, draw_kg_s: Floats) -> tuple[Linear, Floats]:
+        """By edge: whether its chain of streets is built from fork to fork, and what it draws.
+
+        Only a whole chain carries more than its own draw. Branching on that decides a main at once.
+        """
+        decisions, edges = self.decisions, self.decisions.problem.edges
+        count, streets = len(self.group), self.streets
+        ends = np.r_[edges.start[streets], edges.end[streets]]
+        meshed = np.r_[edges.start[decisions.meshed], edges.end[decisions.meshed]]
+        inner = (np.bincount(ends, minlength=count) == 2) & (
+            np.bincount(meshed, minlength=count) == 2
+        )
+        inner[decisions.problem.plants.node] = False
+        joined = inner[ends]
+        chain = pieces(count + len(edges), ends[joined], count + np.tile(streets, 2)[joined])
+        of_node, of_edge, chains = chain[:count][inner], chain[count:], chain.max() + 1
+        long = np.bincount(of_node, minlength=chains) > 0
+        whole = self.programme.binaries(long)
+        laid = decisions.built.summed_by(of_edge, chains)
+        self.programme.equal(
+            whole, laid - self.fed[self.group[inner]].summed_by(of_node, chains), long
+        )
+        return (whole + laid * ~long)[of_edge], sum_by(of_node, draw_kg_s[inner], chains)[of_edge]
+
     @cached_property
     def loop_columns(self) -> Ints:
         """Variables that, held at zero, keep new pipes from closing a loop with the largest network.

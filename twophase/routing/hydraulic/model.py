@@ -105,9 +105,12 @@ class HydraulicModel:
         if not self.elastic:
             most = np.minimum(most, (problem.edges.capacity_kg_s * share).max(axis=1))
         size = self.programme.reals(streets)
-        self.programme.at_most(size, self.built * most, streets)
         worst = [(d.draw_kg_s * share).max(axis=1) for d in (problem.nodes, problem.candidates)]
-        return size + decisions.dead_end_flows(self._behind_kg_s(*worst))
+        behind = self._behind_kg_s(*worst)
+        whole, own = self.connectivity.chains(behind.at(np.ones(len(self.programme.variables))))
+        own = np.minimum(own, most)
+        self.programme.at_most(size, self.built * own + whole * (most - own), streets)
+        return size + decisions.dead_end_flows(behind)
 
     def _relaid_pipes(self) -> tuple[Linear, Linear]:
         edges, programme = self.problem.edges, self.programme
