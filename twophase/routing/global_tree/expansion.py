@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from twophase.model.arrays import Floats, Ints, given_or
+from twophase.model.arrays import Floats, Ints, Texts, given_or
 from twophase.model.district import District
 from twophase.model.errors import InputError, Problem, quoted
 from twophase.model.settings import SETTINGS_FILE
@@ -114,7 +114,8 @@ class Expansion:
     def least_draw_kg_s(self) -> Floats:
         """By consumer."""
         tree = self.tree
-        return tree.duty / np.where(tree.possible, tree.hottest_k - tree.return_k, np.inf)
+        cooling_k = np.where(tree.possible, tree.hottest_k - tree.return_k, np.inf)
+        return np.asarray(tree.duty / cooling_k)
 
     @cached_property
     def most_flow_kg_s(self) -> Floats:
@@ -219,7 +220,7 @@ class Expansion:
         off_pa = 2 * self.error_pa + 4 * self.tree.forest.ahead(own_pa * self.flow_margin)
         return float((off_pa * share).max()) / BAR
 
-    def excused(self, kind: str, ids: np.ndarray) -> Floats:
+    def excused(self, kind: str, ids: Texts) -> Floats:
         """The value at which the existing network breaks a limit already, or NaN."""
         return np.array([self.inherited.get((kind, name, "peak"), np.nan) for name in ids])
 

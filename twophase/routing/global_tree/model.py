@@ -35,6 +35,7 @@ class ExpansionModel:
         self._decisions()
         self._path_inequalities()
         self._flows()
+        self._idleness()
         self._supply_temperatures()
         self._consumers()
         self._mass_conservation()
@@ -42,6 +43,7 @@ class ExpansionModel:
         self._momentum()
         self._pressure_limits()
         self._plants()
+        self._pump()
         self._objective()
 
     def _variable(self, low: float, high: float) -> Value:
@@ -102,6 +104,16 @@ class ExpansionModel:
             if node in self.built:
                 self._require(self.flow[node] <= most * self.built[node])
 
+    def _idleness(self) -> None:
+        """A variable for each pipe that is 0 once a consumer behind it draws heat."""
+        self.idle = {node: self._variable(0.0, 1.0) for node in self.data.trenches}
+        for node, idle in self.idle.items():
+            for child in self._children(node):
+                self._require(idle <= self.idle[child])
+            for user in self._drawing_at(node):
+                if self.tree.duty[user] > 0:
+                    self._require(idle <= 1 - self.connected[user])
+
     def _supply_temperatures(self) -> None:
         tree = self.tree
         self.supply_k = {node: self._variable(0.0, tree.hottest_k) for node in self.data.trenches}
@@ -128,15 +140,19 @@ class ExpansionModel:
         self._require(lost == flow * fall)
         self._require(line.fit.residual(flow, outlet, fall, lost) == 0)
         if low == 0:
-            # The loss lies between those at the two ends' temperatures. Being linear, this gives
-            # the relaxation its strength, and it rules out the polynomial's other roots.
+            # The loss goes by the logarithmic mean of the ends' temperatures. Linear bounds on it
+            # give the relaxation its strength, and rule out the polynomial's other roots.
+            units = conductance / self.data.trenches[node].flows_kg_s[0]
+            weight = 1 / units - 1 / np.expm1(min(units, 100.0))
+            above_outlet = weight * (fall - high * self.idle[node])
             self._require(lost >= conductance * outlet - slack)
-            self._require(lost <= conductance * inlet + slack)
+            self._require(lost >= conductance * (outlet + above_outlet) - slack)
+            self._require(lost <= conductance * (inlet + outlet) / 2 + slack)
         self.losses.append(lost)
         return lost
 
     def _consumers(self) -> None:
-        """Equation (12), and the bypass by which the simulator holds the least inlet temperature."""
+        """Equation (12), and the bypass that holds the least inlet temperature, as simulated."""
         tree = self.tree
         self.draw: dict[int, Value] = {}
         self.returned: dict[int, Value] = {}  # the heat that is left in a consumer's water
@@ -161,6 +177,8 @@ class ExpansionModel:
         self._require(flow >= self.data.least_draw_kg_s[user] * connected)
         cooling = self.supply_k[node] - tree.return_k[user]
         self._require(flow * cooling == tree.duty[user] * connected)
+        if tree.required[user] and cooling_k > 0:  # the same, in a form that SCIP sees is convex
+            self._require(flow >= tree.duty[user] * cooling**-1)
         return flow
 
     def _bypass(self, user: int, node: int) -> Value:
@@ -261,8 +279,8 @@ class ExpansionModel:
         return floor
 
     def _plants(self) -> None:
-        """Equations (11b), (11c) and (16). Summed over the tree, (11c) is loads plus losses."""
-        settings, root = self.data.settings, self.tree.root
+        """Equations (11c) and (16). Summed over the tree, (11c) is loads plus losses."""
+        settings = self.data.settings
         self.loss_kw = pipe.carried_heat_w(quicksum(self.losses), 1.0, 0.0, settings) / KW
         self.load_kw = self._over_consumers(self.district.consumers.peak_w / KW)
         standing_kw, addable_kw = self.data.plant_limits_kw
@@ -275,10 +293,21 @@ class ExpansionModel:
         self._require(given_kw == self.load_kw + self.loss_kw)
         if np.isfinite(most_kw := (standing_kw + addable_kw).sum()):
             self._require(given_kw <= max(most_kw - self.data.error_w / KW, 0.0))
-        head_bar = self.supply_bar[root] - settings.hydraulics.static_pressure_bar
+
+    def _pump(self) -> None:
+        """Equation (11b). The pump makes up at least for all friction, which is a convex bound."""
+        settings = self.data.settings
+        head_bar = self.supply_bar[self.tree.root] - settings.hydraulics.static_pressure_bar
+        kw = pipe.pump_power_w(1.0, BAR, settings) / KW
         self.pump_kw = self._variable(0.0, np.inf)
-        kw_per_bar = pipe.pump_power_w(self.plant_flow, BAR, settings) / KW
-        self._require(self.pump_kw >= kw_per_bar * head_bar)
+        self._require(self.pump_kw >= kw * self.plant_flow * head_bar)
+        in_pipes = quicksum(
+            2 * factor / BAR * self.flow[node] ** (power + 1)
+            for node, trench in self.data.trenches.items()
+            for factor, power in trench.friction.terms
+        )
+        in_substations = settings.hydraulics.substation_bar * self.plant_flow
+        self._require(self.pump_kw >= kw * (in_pipes + in_substations))
 
     def _over_consumers(self, values: Value) -> Value:
         return quicksum(float(values[user]) * x for user, x in self.connected.items())

@@ -26,7 +26,7 @@ def check_scope(district: District) -> None:
 def _solver(_: District) -> Iterator[Problem]:
     if find_spec("pyscipopt") is None:
         cause = "global routing needs the solver SCIP, which is not installed"
-        yield Problem(cause, 'Install it: pip install "twophase[global]".')
+        yield Problem(cause, "Install it: pip install pyscipopt (the extra global).")
 
 
 def _size(district: District) -> Iterator[Problem]:

@@ -66,8 +66,8 @@ def _solved(expansion: Expansion, gap: float, deadline: float) -> Result:
     from twophase.routing.global_tree.solver import Solver  # SCIP is optional
 
     log.info(
-        f"Routing: {expansion.tree.optional.sum()} optional consumers to decide; polynomials of "
-        f"degree {expansion.settings.routing.polynomial_degree} fit within {expansion.error_k:.2g} K"
+        f"Routing: deciding on {expansion.tree.optional.sum()} optional consumer(s); "
+        f"the polynomials fit within {expansion.error_k:.2g} K"
     )
     solver = Solver(expansion)
     # The gap is a share of the decision's own pipes, so a small decision needs the search to go on.
@@ -76,23 +76,30 @@ def _solved(expansion: Expansion, gap: float, deadline: float) -> Result:
     while True:
         status = solver.run(0.999 * gap_eur, deadline)
         if (decision := solver.decision()) is None:
-            return _fallback(expansion, status, solver.bound_eur, solver.nodes)
+            return _simulated(required_only(expansion), status, solver.bound_eur, solver.nodes)
         result = Result(
             decision.nudged(), status, solver.objective_eur, solver.bound_eur, solver.nodes
         )
         if solver.exhausted or (result.gap is not None and result.gap <= gap):
             return replace(result, status=Outcome.OPTIMAL)
         if status == Outcome.TIME_LIMIT:
-            fallback = _fallback(expansion, status, solver.bound_eur, solver.nodes)
-            return min(result, fallback, key=lambda found: found.decision.rank)
+            return _best_at_hand(result)
         gap_eur = min(gap * max(result.yardstick_eur, 1.0), 0.9 * gap_eur)
 
 
-def _fallback(expansion: Expansion, status: Outcome, bound_eur: float | None, nodes: int) -> Result:
-    decision = required_only(expansion)
-    return Result(
-        decision, status, decision.simulated_eur, bound_eur if decision.holds else None, nodes
-    )
+def _simulated(decision: Decision, status: Outcome, bound_eur: float | None, nodes: int) -> Result:
+    """A decision that is not the solver's, valued by the simulator."""
+    proven_eur = bound_eur if decision.holds else None
+    return Result(decision, status, decision.simulated_eur, proven_eur, nodes)
+
+
+def _best_at_hand(cut_short: Result) -> Result:
+    """An early solution may have a poor supply temperature, or be worse than doing nothing."""
+    decision = cut_short.decision
+    other = min(decision.scanned(), required_only(decision.expansion), key=lambda d: d.rank)
+    if decision.rank <= other.rank:
+        return cut_short
+    return _simulated(other, cut_short.status, cut_short.bound_eur, cut_short.nodes)
 
 
 def _report(result: Result, seconds: float) -> RoutingReport:
