@@ -1,11 +1,12 @@
 """A file of load samples, such as an hourly year."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 
 from twophase.io.numbers import is_number
-from twophase.io.tables import RawTable, read_table
+from twophase.io.tables import RawTable, plain_name, read_table
 from twophase.io.text import decode
 from twophase.model.arrays import Floats
 from twophase.model.errors import InputError, Problem, name_some, quoted
@@ -15,6 +16,8 @@ MOST_SAMPLES = 1_000_000
 
 _SHARES, _KILOWATTS, _HOURS = ("load_share", "share", "load"), ("load_kw",), "hours"
 _COLUMNS = "Name the column load_share, for shares of the peak, or load_kw."
+_LABELS = ("hour", _HOURS, "time", "timestamp", "date", "datetime", "step", "id")
+_TOTAL = re.compile(r"(total|sum|summe|gesamt)\W*", re.IGNORECASE)
 
 
 def read_load(path: Path, peak_kw: float) -> tuple[Floats, Floats | None]:
@@ -34,6 +37,8 @@ def read_load(path: Path, peak_kw: float) -> tuple[Floats, Floats | None]:
         problems += faults + _running_count(hours, table.file)
     if not len(table):
         problems.append(Problem("there are no samples", "Give a row for each.", table.file))
+    elif any(_TOTAL.fullmatch(cells[-1]) for cells in table.cells.values()):
+        problems.append(Problem("the row is a total", "Delete it.", table.file, int(table.row[-1])))
     if problems:
         raise InputError(problems)
     return load / (scale or 1.0), hours
@@ -46,7 +51,8 @@ def _table(path: Path) -> RawTable:
         return table
     if table.stored:
         raise InputError(Problem("the sheet has no header row", _COLUMNS, table.file))
-    lines = np.array([line.strip() for line in decode(path.read_bytes(), path.name).splitlines()])
+    text = decode(path.read_bytes(), path.name)
+    lines = np.array([line.rstrip(",;").strip(' \t"') for line in text.splitlines()])
     filled = np.flatnonzero(lines != "")
     if not is_number(lines[filled[0]]):
         raise InputError(Problem("the table has no header row", _COLUMNS, table.file))
@@ -55,7 +61,7 @@ def _table(path: Path) -> RawTable:
 
 def _load_header(table: RawTable) -> str:
     known = [header for header in map(table.header, (*_SHARES, *_KILOWATTS)) if header]
-    others = [header for header in table.cells if header != table.header(_HOURS)]
+    others = [header for header in table.cells if plain_name(header) not in _LABELS]
     if not known and len(others) != 1:
         cause = f"none of the columns {name_some(table.cells)} is known to hold the load"
         raise InputError(Problem(cause, _COLUMNS, table.file))

@@ -56,13 +56,17 @@ class ExactModel:
     def __init__(self, district: District) -> None:
         self.design = audit_as_it_stands(replace(district, periods=Periods.of(0))).peak
         self.district = self.design.district
+        self.failures = 0
         self._dial = Dial(self.district)
         self._latest: dict[float, State] = {}  # by load, to start the next simulation from
 
     def point(self, load_share: float, supply_c: float) -> Point:
+        if supply_c <= self._dial.floor_c:
+            return Point(load_share=load_share, supply_c=supply_c)
         try:
             state = self.state(load_share, supply_c)
         except SolverError as error:
+            self.failures += 1
             return Point(load_share=load_share, supply_c=supply_c, tightest=str(error))
         breach, words = _tightest_limit(state)
         electricity_eur_kwh = self.district.settings.economics.electricity_eur_kwh
@@ -102,11 +106,20 @@ class ExactModel:
 
 
 def _moved(state: State, case: Case) -> State:
-    """A start for a case: the flows of another, scaled as they would be without heat losses."""
+    """A start for a case: the flows of another, scaled as they would be without heat losses.
+
+    The plants keep their shares of the heat, which spares the dispatch most of its rounds.
+    """
     back_c = return_c(state.district)
     before_k, after_k = (c.supply_c[c.running].max() - back_c for c in (state.case, case))
     growth = ratio(case.load_w * before_k, state.case.load_w * after_k, otherwise=1.0)
-    return replace(state, consumer_flow_kg_s=state.consumer_flow_kg_s * growth)
+    inlet_c = state.return_c[state.district.plants.node]
+    before_k, after_k = (np.maximum(c.supply_c - inlet_c, 0.01) for c in (state.case, case))
+    return replace(
+        state,
+        consumer_flow_kg_s=state.consumer_flow_kg_s * growth,
+        summed_plant_flow_kg_s=state.summed_plant_flow_kg_s * before_k / after_k,
+    )
 
 
 def _tightest_limit(state: State) -> tuple[float, str]:

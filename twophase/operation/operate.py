@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from twophase.model.design import Design
 from twophase.model.district import District
 from twophase.model.errors import InfeasibleError, InputError, Problem, SolverError, name_some
 from twophase.model.operation import STRATEGIES, Operation
@@ -39,7 +40,7 @@ _UNITS = {"vt-vf": "", "ct-vf": "°C", "vt-cf": "kg/s"}
 
 
 def operate(
-    district: District,
+    district: District | Design,
     *,
     load: str | ArrayLike = "uniform:0.5:1",
     hours: ArrayLike | None = None,
@@ -51,14 +52,10 @@ def operate(
     samples. `relaxation_order` adds the bound of Hohmann, Warrington and Lygeros (2018).
     A strategy that cannot serve every load is no error: see its `feasible` and `note`.
     """
+    district = district.district if isinstance(district, Design) else district
     loads = Load.of(load, hours)
-    network, warnings = standing_part(district)
-    if relaxation_order is not None:
-        relaxation.check_order(relaxation_order, len(network.pipes) + len(network.consumers))
-    model = ExactModel(network)
-    _check_supplied(model.design)
-    if relaxation_order is not None:
-        relaxation.check_polynomial(model.design)
+    network, left_out = standing_part(district)
+    model = _checked_model(network, relaxation_order)
     strategies, found = Strategies(model, loads), {}
     for name in reversed(STRATEGIES):
         log.info("Solving %s: %s", name, STRATEGIES[name])
@@ -76,9 +73,20 @@ def operate(
         "design_supply_c": strategies.dial.design_c,
         "design_flow_kg_s": float(model.design.plant_flow_kg_s.sum()),
         "relaxation_order": relaxation_order and int(relaxation_order),
-        "warnings": [*warnings, *_warnings(model.design, loads, curves)],
+        "warnings": [*left_out, *_beyond_sizing(network, curves), *_caveats(model, loads)],
     }
     return Operation(district=district, strategies=table, curves=curves, summary=summary)
+
+
+def _checked_model(network: District, order: int | None) -> ExactModel:
+    """Whatever will be refused is refused before the long work."""
+    if order is not None:
+        relaxation.check_order(order, len(network.pipes) + len(network.consumers))
+    model = ExactModel(network)
+    _check_supplied(model.design)
+    if order is not None:
+        relaxation.check_polynomial(model.design)
+    return model
 
 
 def _check_supplied(design: State) -> None:
@@ -152,8 +160,8 @@ def _relaxed(design: State, load: Load, order: int) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*relaxation.FIGURES, "relaxation_seconds"])
 
 
-def _warnings(design: State, load: Load, curves: pd.DataFrame) -> Iterator[str]:
-    hydraulics = design.district.settings.hydraulics
+def _beyond_sizing(network: District, curves: pd.DataFrame) -> Iterator[str]:
+    hydraulics = network.settings.hydraulics
     for key, unit in (("max_gradient_pa_m", "Pa/m"), ("max_velocity_m_s", "m/s")):
         most = getattr(hydraulics, key) or np.inf
         reached = curves.groupby("strategy", sort=False)[key].max()
@@ -163,7 +171,15 @@ def _warnings(design: State, load: Load, curves: pd.DataFrame) -> Iterator[str]:
                 f"Pipes were sized for {most:g} {unit} (hydraulics.{key}), which does not bind "
                 f"their operation: {', '.join(over)}."
             )
-    at_once = design.coincidence.plants[design.plant_flow_kg_s > 0].min()
+
+
+def _caveats(model: ExactModel, load: Load) -> Iterator[str]:
+    if model.failures:
+        yield (
+            f"The simulator found no steady state at {model.failures} of the points tried. "
+            "They count as beyond the limits, so a cheaper set-point may have been missed."
+        )
+    at_once = model.design.coincidence.plants[model.design.plant_flow_kg_s > 0].min()
     if load.shares[-1] > at_once and at_once < 1:
         yield (
             f"With simultaneity, the plants never see more than {100 * at_once:.0f} % of the "

@@ -56,7 +56,7 @@ class Dial:
         heat = district.settings.temperatures
         self.floor_c = float(np.nanmax([*returns, *min_supply_c(district), heat.ambient_c]))
         self.most_c = heat.max_supply_c
-        self.design_c = float(supply_c(district).max())
+        self.design_c = float(supply_c(district)[district.plants.standing_w > 0].max(initial=0.0))
         self.low, self.high = log(_LEAST_LIFT_K), self.setting(self.most_c)
 
     def setting(self, supply_c: float) -> float:

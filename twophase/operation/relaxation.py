@@ -20,8 +20,8 @@ from twophase.operation.strategies import Strategies
 from twophase.operation.tree import Group, TreeModel
 from twophase.physics.state import State
 
-# By order, the most pipes and consumers together.
-MOST_BRANCHES = {1: 100, 2: 100, 3: 20, 4: 3}
+# By order, the most pipes and consumers together, which keeps the memory near 1 GB.
+MOST_BRANCHES = {1: 100, 2: 100, 3: 8}
 FIGURES = (
     "relaxation_eur_h", "polynomial_eur_h", "relaxation_set_point", "relaxation_mean_supply_c",
     "relaxation_std_supply_c", "relaxation_mean_flow_kg_s", "relaxation_std_flow_kg_s",

@@ -20,7 +20,7 @@ def solver_module() -> Any:
         import clarabel
     except ImportError:
         cause = "the moment relaxation needs the SDP solver Clarabel, which is not installed"
-        raise InputError(Problem(cause, 'Install it: pip install "twophase[sdp]".')) from None
+        raise InputError(Problem(cause, "Install it: pip install clarabel.")) from None
     return clarabel
 
 

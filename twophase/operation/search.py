@@ -96,8 +96,13 @@ class Search(Generic[Trial]):
         if self._holds(target):
             return target
         inside, outside = self._straddle(inside, target)
+
+        def breach(setting: float) -> float:
+            """Never quite zero, since `inside` may lie on the opposite edge."""
+            return self.at(setting).breach or -1e-12
+
         if abs(inside - outside) > 2 * EDGE_TOLERANCE:
-            brentq(lambda x: self.at(x).breach, inside, outside, xtol=EDGE_TOLERANCE, disp=False)
+            brentq(breach, inside, outside, xtol=EDGE_TOLERANCE, disp=False)
         return self._straddle(inside, outside)[0]
 
     def _straddle(self, inside: float, outside: float) -> tuple[float, float]:
