@@ -106,3 +106,12 @@ def test_simultaneity_settles_in_a_mesh():
     result = simulate(street_mesh(400, **{"demand.simultaneity": "thermos"}))
     taken_kw = (0.62 + 0.38 / 400) * result.consumers.peak_kw.sum()
     assert result.plants.heat_kw[0] == pytest.approx(taken_kw + result.pipes.heat_loss_kw.sum())
+
+
+def test_simultaneity_settles_where_boosters_drive_water_round():
+    features = ["boosters", "loops", "plants", "terrain", "zero_lengths", "zero_loads"]
+    tables = random_tables(3024, features, 40)
+    tables["settings"]["demand.simultaneity"] = "thermos"
+    outages = simulate(make_district(**tables), outages="all").tables["outages"]
+    peak_kw = tables["consumers"].peak_kw.sum()
+    assert (outages.plant_heat_kw - outages.heat_loss_kw).between(0.62 * peak_kw, peak_kw).all()

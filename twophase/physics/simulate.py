@@ -12,8 +12,8 @@ from twophase.physics.simultaneity import coincident_share, part_load_share
 from twophase.physics.state import Coincidence, State
 from twophase.physics.supply import Supply, SupplyProblem
 
-_MOST_TRACINGS = 60
-_SHARE_TOLERANCE, _SHARE_ACCEPTED = 1e-5, 1e-3
+_FREE_TRACINGS, _MOST_TRACINGS = 50, 200
+_SHARE_TOLERANCE = 1e-5
 
 
 def steady_state(
@@ -44,20 +44,21 @@ def _with_simultaneity(
 ) -> tuple[SupplyProblem, Supply]:
     """Flows decide who is behind a pipe, and its share decides the flows: settle both."""
     pace, before = 1.0, np.inf
-    for _ in range(_MOST_TRACINGS):
+    for tracing in range(_MOST_TRACINGS):
         supply = problem.solve(draw_kg_s, flow_kg_s)
         used, traced = problem.coincidence, _traced(problem, supply)
+        if tracing >= _FREE_TRACINGS:
+            # A booster's circuit can keep the shares swinging. Now they only rise, which is safe.
+            higher = np.maximum(used.pipes, traced.pipes), np.maximum(used.plants, traced.plants)
+            traced, pace, before = Coincidence(*higher), 1.0, np.inf
         error = _mismatch(supply, used, traced)
         if error < _SHARE_TOLERANCE:
             return problem, supply
-        pace, before = (0.5 * pace if error > before else min(1.25 * pace, 1.0)), error
-        pace = max(pace, 0.1)
+        pace, before = (max(0.5 * pace, 0.1) if error > before else min(1.25 * pace, 1.0)), error
         pipes = used.pipes + pace * (traced.pipes - used.pipes)
         plants = used.plants + pace * (traced.plants - used.plants)
-        solved, problem = problem, problem.with_shares(Coincidence(pipes, plants))
+        problem = problem.with_shares(Coincidence(pipes, plants))
         draw_kg_s, flow_kg_s = problem.by_consumer(supply.draw_kg_s), supply.flow_kg_s
-    if error < _SHARE_ACCEPTED:
-        return solved, supply
     raise SolverError(
         f"The simultaneity of the flows in the loops does not settle ({problem.case.name}). "
         "Set demand.simultaneity to none."

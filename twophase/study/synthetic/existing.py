@@ -69,10 +69,14 @@ def _sized(district: District, planned_w: Floats) -> tuple[Network, Ints]:
         district, Topology(district), offer.diameter_m[size], offer.loss_w_mk[size],
         roughness_m(district),
     )  # fmt: skip
+    cases = [(shares, planned_w), *((feed, 0 * planned_w) for feed in _feeds(shares))]
+    flows = np.zeros((len(cases), len(size)))
     for _ in range(_SIZING_ROUNDS):
-        flows = [_flows_kg_s(network, feed, 0.0) for feed in _feeds(shares)]
-        flows.append(_flows_kg_s(network, shares, planned_w) / _OVERLOAD_WHEN_GROWN)
-        size = carried.searchsorted(np.max(flows, axis=0))
+        flows = np.array(
+            [_flows_kg_s(network, *c, near) for c, near in zip(cases, flows, strict=True)]
+        )
+        grown, worst = abs(flows[0]) / _OVERLOAD_WHEN_GROWN, abs(flows[1:]).max(axis=0)
+        size = carried.searchsorted(np.maximum(grown, worst))
         network = network.resized(offer.diameter_m[size], offer.loss_w_mk[size])
     return network, size
 
@@ -84,14 +88,14 @@ def _feeds(shares: Floats) -> list[Floats]:
     return [feed / feed.sum() for feed in (shares, *running)]
 
 
-def _flows_kg_s(network: Network, feed: Floats, added_w: Floats | float) -> Floats:
+def _flows_kg_s(network: Network, feed: Floats, added_w: Floats, guess: Floats | float) -> Floats:
     """With each pipe's heat loss as a load at its end, and plants in proportion to `feed`."""
     district, count = network.district, network.topology.node_count
     load_w = sum_by(district.consumers.node, district.consumers.peak_w, count) + added_w
     load_w += sum_by(district.pipes.end, network.conductance_w_k * excess_k(district), count)
     net_w = load_w - sum_by(district.plants.node, feed / feed.sum() * load_w.sum(), count)
     none = np.zeros(len(district.pipes))
-    return abs(solve_flows(network, design_flow_kg_s(district, net_w), none + 1, none, none))
+    return solve_flows(network, design_flow_kg_s(district, net_w), none + 1, none, none + guess)
 
 
 def _capacities_w(network: Network) -> Floats:
@@ -108,7 +112,9 @@ def _capacities_w(network: Network) -> Floats:
 def _bottlenecks(network: Network, reserve: Reserve) -> Flags:
     """The pipes that all candidates together would load the most."""
     district = network.district
-    flow = _flows_kg_s(network, district.plants.capacity_w, reserve.planned_w + reserve.unplanned_w)
+    flow = _flows_kg_s(
+        network, district.plants.capacity_w, reserve.planned_w + reserve.unplanned_w, 0
+    )
     used = pipe.utilisation(flow, network.diameter_m, network.roughness_m, district.settings)
     tightest = np.argsort(-used, stable=True)[: 2 + round(_REPLACEABLE_SHARE * len(used))]
     return np.isin(np.arange(len(used)), tightest)
