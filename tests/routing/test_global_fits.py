@@ -25,7 +25,7 @@ def test_standing_water_has_exactly_the_temperature_of_the_ground(degree):
     fit = fitted(degree)
     assert residual(0.0, fit, 0.0, 87.0) == 0
     assert residual(3.0, fit, 0.0, 87.0) == 3
-    assert len(fit.powers) == degree * (degree + 1) * (degree + 2) // 6
+    assert max(map(sum, fit.powers)) == degree
 
 
 @pytest.mark.parametrize("degree", [2, 3, 4, 8])

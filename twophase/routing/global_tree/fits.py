@@ -21,6 +21,7 @@ _FLOWS, _TEMPERATURES = 40, 14  # samples; the error is measured on a finer grid
 # Away from zero flow, a high degree can also make (21) vanish for every outlet temperature. A
 # slight pull towards the first-order law rules that out, and keeps the coefficients small.
 _RIDGE = 3e-4
+_NEARLY, _NEGLIGIBLE = 1.2, 1e-5  # times the least residual; a share of the temperature
 _FRICTION_POWERS = (1.0, 1.75, 2.0)  # laminar, smooth and fully rough flow
 
 
@@ -96,11 +97,30 @@ def _least_squares(
     terms = np.array([_monomial(p, flow, outlet, fall, flow * fall) for p in powers]).T
     prior = np.array([first_order * (power == (1, 0, 1)) for power in powers])
     scale = np.linalg.norm(terms, axis=0)
-    change = np.linalg.lstsq(
-        np.vstack([terms / scale, _RIDGE * np.eye(len(powers))]),
-        np.r_[-outlet - terms @ prior, np.zeros(len(powers))],
-    )[0]
-    return ThermalFit(powers, prior + change / scale)
+    matrix = np.vstack([terms / scale, _RIDGE * np.eye(len(powers))])
+    target = np.r_[-outlet - terms @ prior, np.zeros(len(powers))]
+    lowest = [column for column, power in enumerate(powers) if sum(power) <= 2]
+    kept = _telling_terms(matrix, target, lowest, _NEGLIGIBLE * float(np.linalg.norm(outlet)))
+    change = np.linalg.lstsq(matrix[:, kept], target)[0]
+    return ThermalFit([powers[column] for column in kept], prior[kept] + change / scale[kept])
+
+
+def _telling_terms(matrix: Floats, target: Floats, first: list[int], floor: float) -> list[int]:
+    """Columns beyond the `first`, the most useful next, until they fit nearly as well as all.
+
+    Most terms of a high degree add nothing, and each one slows the solver down.
+    """
+    best = np.linalg.norm(target - matrix @ np.linalg.lstsq(matrix, target)[0])
+    kept = list(first)
+    while len(kept) < matrix.shape[1]:
+        basis = np.linalg.qr(matrix[:, kept])[0]
+        rest, others = (part - basis @ (basis.T @ part) for part in (target, matrix))
+        if np.linalg.norm(rest) <= max(_NEARLY * float(best), floor):
+            break
+        gain = abs(rest @ others) / (np.linalg.norm(others, axis=0) + 1e-300)
+        gain[kept] = -1.0
+        kept.append(int(gain.argmax()))
+    return kept
 
 
 @dataclass(frozen=True, eq=False)

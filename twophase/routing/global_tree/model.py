@@ -51,6 +51,16 @@ class ExpansionModel:
             lb=low if np.isfinite(low) else None, ub=high if np.isfinite(high) else None
         )
 
+    def _scaled(self, variable: Value) -> Value:
+        """The same value as a multiple of a variable within ±1, whose powers stay in range."""
+        low, high = variable.getLbOriginal(), variable.getUbOriginal()
+        scale = max(-low, high, 1e-6)
+        unit = self._variable(low / scale, high / scale)
+        self.scip.markDoNotAggrVar(unit)
+        self.scip.markDoNotMultaggrVar(unit)
+        self._require(scale * unit == variable)
+        return scale * unit
+
     def _binary(self, priority: int = 0) -> Value:
         binary = self.scip.addVar(vtype="B")
         self.scip.chgVarBranchPriority(binary, priority)
@@ -118,12 +128,9 @@ class ExpansionModel:
         tree = self.tree
         self.supply_k = {node: self._variable(0.0, tree.hottest_k) for node in self.data.trenches}
         self.supply_k[tree.root] = self.plant_k
-        self.supply_loss = {
-            node: self._thermal_energy(
-                node, trench.supply, self.supply_k[tree.forest.parent[node]], self.supply_k[node]
-            )
-            for node, trench in self.data.trenches.items()
-        }
+        for node, trench in self.data.trenches.items():
+            inlet = self.supply_k[tree.forest.parent[node]]
+            self._thermal_energy(node, trench.supply, inlet, self.supply_k[node])
 
     def _thermal_energy(self, node: int, line: Line, inlet: Value, outlet: Value) -> Value:
         """Equation (21) for one pipe. Returns the heat that it loses."""
@@ -138,7 +145,10 @@ class ExpansionModel:
         lost = self._variable(conductance * low - slack * (low < 0), conductance * high + slack)
         self._require(fall == inlet - outlet)
         self._require(lost == flow * fall)
-        self._require(line.fit.residual(flow, outlet, fall, lost) == 0)
+        factors = [flow, outlet, fall, lost]
+        if self.data.settings.routing.polynomial_degree > 2:
+            factors = [self._scaled(factor) for factor in factors]
+        self._require(line.fit.residual(*factors) == 0)
         if low == 0:
             # The loss goes by the logarithmic mean of the ends' temperatures. Linear bounds on it
             # give the relaxation its strength, and rule out the polynomial's other roots.

@@ -97,7 +97,8 @@ def _best_at_hand(cut_short: Result) -> Result:
     """An early solution may have a poor supply temperature, or be worse than doing nothing."""
     decision = cut_short.decision
     other = min(decision.scanned(), required_only(decision.expansion), key=lambda d: d.rank)
-    if decision.rank <= other.rank:
+    misfit_eur = abs(cut_short.objective_eur - decision.simulated_eur)
+    if decision.rank <= (other.rank[0], other.rank[1] + misfit_eur):
         return cut_short
     return _simulated(other, cut_short.status, cut_short.bound_eur, cut_short.nodes)
 
