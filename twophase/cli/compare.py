@@ -7,7 +7,7 @@ import typer
 
 import twophase
 from twophase.cli.common import OutOption, SetOption, overrides, say, setting_value
-from twophase.cli.plan import OutagesOption, _outages
+from twophase.cli.plan import OutagesOption, outage_count
 from twophase.io.folders import check_target
 from twophase.model.errors import InfeasibleError, InputError, Problem, SolverError, quoted
 from twophase.model.outcome import Outcome
@@ -68,7 +68,7 @@ def compare(
         jobs=jobs,
         scheduler=scheduler,
         routing=routing,
-        outages=_outages(outages),
+        outages=outage_count(outages),
         nlp_solver=nlp_solver,
         milp_solver=milp_solver,
         gap=gap,

@@ -226,6 +226,17 @@ class SizingModel:
         lifted = self.fed.value * pick(self.differential_pa, self.plant_node)
         return casadi.dot(constant(price * state.coincidence.plants[self.plants]), lifted)
 
+    def _boosters_eur(self) -> Value:
+        """In proportion to their flows, from what they cost at the start."""
+        kwh = sum(
+            np.maximum(pipe.pump_power_w(s.flow_kg_s, s.booster_pa, self.settings), 0.0)
+            * (s.case.pumping_hours / KW)
+            for s in self.start.audit.states
+        )
+        per_flow = ratio(np.asarray(kwh), self.state.stream.flow_kg_s)[self.pipes]
+        eur_kwh = self.settings.economics.electricity_eur_kwh
+        return eur_kwh * casadi.dot(constant(per_flow), self.flow_kg_s)
+
     def _heat_losses_eur(self) -> Value:
         out_k = pick(self.supply_k, self.up) * (1 - self.kept)
         back_k = pick(self.return_k, self.down) * (1 - self.kept_back)
@@ -242,9 +253,8 @@ class SizingModel:
 
     def nlp(self) -> Nlp:
         """Equation (10), less the fuel that every design burns."""
-        annual_eur = (
-            self._pipes_eur() + self._pumping_eur() + self._heat_losses_eur() + self._dispatch_eur()
-        )
+        pumps_eur = self._pumping_eur() + self._boosters_eur()
+        annual_eur = self._pipes_eur() + pumps_eur + self._heat_losses_eur() + self._dispatch_eur()
         # In this unit a step of one pipe's size is worth about 1, however large the district.
         unit_eur = max(self.start.costs.network, 1.0) / len(self.job.open) / 10
         return self.builder.minimising(annual_eur / unit_eur)

@@ -140,7 +140,7 @@ def _connected(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError as error:
-        problem = Problem("a scheduler needs Dask", "Install it: pip install 'twophase[dask]'.")
+        problem = Problem("a scheduler needs Dask", "Install it: pip install distributed.")
         raise InputError(problem) from error
     try:
         return Client(address, timeout=_CONNECT_S, set_as_default=False)

@@ -9,7 +9,7 @@ _NAMES = ("ipopt", "cyipopt", "sqp", "pyoptsparse:SNOPT", "pyoptsparse:SLSQP", "
 _HOW_TO_INSTALL = {
     "cyipopt": (
         "Install IPOPT's headers (Debian: apt install coinor-libipopt-dev pkg-config), then "
-        "pip install 'twophase[cyipopt]'."
+        "pip install cyipopt."
     ),
     "pyoptsparse": (
         "It is not on PyPI: conda install -c conda-forge pyoptsparse, or build it from "

@@ -19,7 +19,7 @@ from twophase.sizing.solvers import ipopt
 from twophase.sizing.solvers.callbacks import Callbacks
 from twophase.sizing.solvers.problem import Nlp, NlpResult, NlpSolver, Point
 
-_MOST_DENSE_VARIABLES = 1_000
+_MOST_DENSE_VARIABLES = 600
 
 
 class _Optimizer(NamedTuple):
@@ -49,7 +49,7 @@ _OPTIMIZERS = {
         ipopt.options(warm=False)
         | {"output_file": os.devnull, "print_user_options": "no", "limited_memory_max_history": 30},
         ipopt.OUTCOMES_BY_CODE,
-        "It needs cyipopt: pip install 'twophase[cyipopt]'.",
+        "It needs cyipopt: pip install cyipopt.",
     ),
 }
 
@@ -80,6 +80,10 @@ def _solve(name: str, nlp: Nlp, start: Point) -> NlpResult:
         else (ending.value, ending.message)
     )
     status = _OPTIMIZERS[name].outcomes.get(int(code), Outcome.FAILED)
+    rows = callbacks.constraints(x)
+    if status.converged and not np.allclose(rows, rows.clip(nlp.row_low, nlp.row_high), atol=1e-4):
+        # SLSQP reports success also where it has merely stopped moving.
+        status, message = Outcome.INFEASIBLE, f"{name} stopped at a point that breaks a constraint"
     return NlpResult(status, Point(x), callbacks.objective(x), found.userSensCalls, message)
 
 

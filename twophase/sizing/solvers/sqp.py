@@ -4,7 +4,7 @@ from twophase.model.outcome import Outcome
 from twophase.sizing.solvers.bundled import solve_with
 from twophase.sizing.solvers.problem import Nlp, NlpResult, Point
 
-MOST_VARIABLES = 50_000
+_MOST_VARIABLES = 5_000
 
 _OPTIONS = {
     "no_nlp_grad": False,
@@ -18,5 +18,5 @@ _OUTCOMES = {
 
 
 def solve(nlp: Nlp, start: Point) -> NlpResult:
-    nlp.refuse_above(MOST_VARIABLES, "sqp")
+    nlp.refuse_above(_MOST_VARIABLES, "sqp")
     return solve_with("uno", _OPTIONS, _OUTCOMES, nlp, start)
