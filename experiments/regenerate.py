@@ -15,7 +15,8 @@ HERE = Path(__file__).resolve().parent
 # The arguments of each run, for the scripts that do not simply run once without any.
 RUNS = {
     "regenerate": [],
-    "hohmann": [],  # makes a district, and no result
+    "district4": [],  # these two make a district, and no result
+    "hohmann": [],
     "operation": [[], ["--time"]],
 }
 NEED_DATA = {"validation"}

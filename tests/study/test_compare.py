@@ -6,6 +6,7 @@ import pytest
 from matplotlib.image import imread
 
 import twophase
+from experiments.district4 import district4
 from tests.plans import district
 from tests.study.studies import files, hamlet, simp
 from twophase import InputError
@@ -187,3 +188,21 @@ def test_district4_is_discretized_as_accurately_as_in_the_paper(data):
     table = twophase.compare(data / "district4", ["ramp_1", "th_1"]).table
     assert table["status"].tolist() == ["optimal"] * 2
     assert table["mape_percent"].between(0.1, 1).all()
+
+
+def test_the_example_in_the_docs_runs(districts, monkeypatch):
+    page = (districts.parent / "docs" / "penalizations.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(districts.parent)
+    names = {}
+    exec(page.split("```python")[1].split("```")[0], names)
+    assert names["design"].feasible
+    assert names["comparison"].table["status"].tolist() == ["optimal"] * 3
+
+
+def test_the_recipe_makes_district4_from_topotherms_files(data):
+    made = district4(data / "topotherm" / "district4_kw")
+    known = twophase.read_district(data / "district4")
+    assert made.settings == known.settings
+    assert made.consumers.peak_w == pytest.approx(known.consumers.peak_w)
+    assert made.pipes.length_m == pytest.approx(known.pipes.length_m)
+    assert made.tables()["catalogue"].equals(known.tables()["catalogue"])

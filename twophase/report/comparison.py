@@ -110,7 +110,7 @@ def _dress(axes: Any, title: str, below: str) -> None:
 def _legend(figure: Figure, names: list[str]) -> None:
     labels = [_text(name) for name in names[:_MOST_IN_LEGEND]]
     lines = figure.axes[0].lines[: len(labels)]
-    across = min(8, 110 // (8 + max(map(len, labels))) + 1)
+    across = min(8, 140 // (8 + max(map(len, labels))))
     figure.legend(lines, labels, loc="outside lower center", ncols=across, frameon=False)
 
 

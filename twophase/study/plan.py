@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from twophase.api.design import check
-from twophase.io.district import Folder
+from twophase.io.district import Folder, read_district
 from twophase.model.district import District
 from twophase.model.errors import InputError, Problem, quoted
 from twophase.sizing.methods import METHODS, Method, checked_method
@@ -78,7 +78,7 @@ def variants_of(
     for name, source in sources.items():
         for swept in steps:
             try:
-                variants.append(Variant(name, _changed(source, {**settings, **swept}), swept))
+                variants.append(Variant(name, _changed(source, settings, swept), swept))
             except InputError as error:
                 problems += [_within(name, p) if len(sources) > 1 else p for p in error.problems]
     if problems:
@@ -90,10 +90,11 @@ def _within(name: str, problem: Problem) -> Problem:
     return replace(problem, file=f"{name}/{problem.file}".rstrip("/"))
 
 
-def _changed(source: Source, settings: Mapping[str, Any]) -> District:
-    return (
-        source.with_settings(settings) if isinstance(source, District) else check(source, settings)
-    )
+def _changed(source: Source, settings: Mapping[str, Any], swept: Mapping[str, Any]) -> District:
+    if isinstance(source, District):
+        return source.with_settings({**settings, **swept})
+    # A sweep may well go beyond what plants or pipes can carry: routing then makes that a row.
+    return (read_district if swept else check)(source, {**settings, **swept})
 
 
 def _named_sources(districts: Sources) -> dict[str, Source]:

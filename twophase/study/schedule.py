@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from twophase.model.errors import InputError
+from twophase.model.errors import InfeasibleError, InputError
 from twophase.model.progress import log
 from twophase.sizing.methods import Method
 from twophase.sizing.penalization import stages_of
@@ -53,7 +53,10 @@ class Study:
         self.routes[variant] = route
         if isinstance(route, Failure):
             log.warning(f"{variant}: no route")
-            failure = replace(route, reason=f"routing: {route.reason}")
+            # The files were read without fault, so a refusal here is of a load that is too large.
+            refused = isinstance(route.error, InputError)
+            error = InfeasibleError(route.reason) if refused else route.error
+            failure = Failure(f"routing: {route.reason}", error)
             self.runs |= {(variant, name): failure for name in self.methods}
             return
         log.info(f"{variant}: routed, {route['route']['report']['status']}{note}")
