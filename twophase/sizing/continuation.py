@@ -60,7 +60,10 @@ def _start_point(
     """
     point = earlier[-1].result.point if earlier else Point(model.builder.start)
     seen_m = earlier[-1].sizes.diameter_m if earlier else model.state.network.diameter_m
-    return replace(point, x=model.position.written(point.x, windows.position_for(seen_m, curves)))
+    moved = model.position.written(point.x, windows.position_for(seen_m, curves))
+    # One map for all terms only renames the variable, so the optimum stays where it is.
+    renamed = len({curve.serialize() for curve in curves}) == 1
+    return replace(point, x=moved, nearly_optimal=renamed)
 
 
 def simulated(job: SizingJob, start: Trial, stage: Stage) -> tuple[Audit, float]:

@@ -6,7 +6,7 @@ The start also scales the variables and rows, so that a service pipe and the mai
 import casadi
 import numpy as np
 
-from twophase.model.arrays import Flags, Floats, Ints, best_by, given_or, ratio
+from twophase.model.arrays import Flags, Floats, Ints, best_by, given_or, ratio, sum_by
 from twophase.model.district import heat_cost_eur_kwh, return_c
 from twophase.model.units import BAR, KW
 from twophase.physics import costs, limits, pipe
@@ -221,7 +221,7 @@ class SizingModel:
 
     def _pumping_eur(self) -> Value:
         state, piece = self.state, self.piece[self.plant_node]
-        piece_kg_s = np.bincount(piece, state.plant_flow_kg_s[self.plants])
+        piece_kg_s = sum_by(piece, state.plant_flow_kg_s[self.plants], len(self.pieces))
         price = ratio(head_prices_eur_pa(self.start.audit)[self.pieces], piece_kg_s)[piece]
         lifted = self.fed.value * pick(self.differential_pa, self.plant_node)
         return casadi.dot(constant(price * state.coincidence.plants[self.plants]), lifted)

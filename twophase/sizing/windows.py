@@ -42,7 +42,7 @@ class Windows:
 
     def nearest(self, position: Floats) -> Ints:
         distance = abs(self.of(self.options.diameter_m) - self.diameter_m(position)[:, None])
-        return self.columns[np.arange(len(position)), distance.argmin(axis=1)]
+        return np.asarray(self.columns[np.arange(len(position)), distance.argmin(axis=1)])
 
     def projected(self, position: Value, curves: Curves) -> list[Value]:
         """Diameter, heat loss and cost as the physics and the objective see them."""

@@ -44,7 +44,9 @@ def route_run(district: District, options: Mapping[str, Any]) -> Record:
 
 def _restored(district: District, record: Record) -> Routed:
     started = time.monotonic()
-    parts = {k: np.array(v) if isinstance(v, list) else v for k, v in record["route"].items()}
+    parts: Record = {
+        k: np.array(v) if isinstance(v, list) else v for k, v in record["route"].items()
+    }
     report = RoutingReport(**{**parts["report"], "status": Outcome(parts["report"]["status"])})
     inherited = {tuple(breach): value for breach, value in record["inherited"]}
     job = SizingJob(

@@ -1,5 +1,8 @@
 """A user's own IPOPT, through cyipopt. It reads `ipopt.opt` in the working directory."""
 
+from functools import partial
+from typing import Any
+
 import cyipopt
 import numpy as np
 
@@ -11,10 +14,14 @@ from twophase.sizing.solvers.problem import Nlp, NlpResult, Point
 
 
 def solve(nlp: Nlp, start: Point) -> NlpResult:
+    return ipopt.attempted(partial(_run, nlp, start), start)
+
+
+def _run(nlp: Nlp, start: Point, options: dict[str, Any]) -> NlpResult:
     callbacks = Callbacks(nlp)
     bounds = (nlp.x_low, nlp.x_high, nlp.row_low, nlp.row_high)
     problem = cyipopt.Problem(len(nlp.x_low), len(nlp.row_low), callbacks, *bounds)
-    for name, value in ipopt.options(warm=start.x_multipliers is not None).items():
+    for name, value in options.items():
         problem.add_option(name, value)
     with interruptible():
         x, info = problem.solve(start.x, *_multipliers(start))

@@ -1,5 +1,7 @@
 """IPOPT as CasADi's wheel carries it, and the settings that every IPOPT gets."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from twophase.model.outcome import Outcome
@@ -32,16 +34,31 @@ _COLD = {
     "min_refinement_steps": 0,
 }
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-# A new stage moves many pipes to another bound. With a lower barrier they go one at a time.
-_WARM = {"warm_start_init_point": "yes", "mu_init": 1e-2} | {
+_WARM: dict[str, Any] = {"warm_start_init_point": "yes"} | {
     f"warm_start_{push}": 1e-4 for push in _PUSHES
 }
+# A low barrier keeps close to the start. But if many pipes must go to another bound, it lets
+# them go only one at a time.
+_LOW_BARRIER, _HIGH_BARRIER = 1e-4, 1e-2
 
 
-def options(warm: bool) -> dict[str, Any]:
-    return _COLD | _WARM if warm else dict(_COLD)
+def options(**changes: Any) -> dict[str, Any]:
+    return _COLD | changes
+
+
+def attempted(run: Callable[[dict[str, Any]], NlpResult], start: Point) -> NlpResult:
+    """A warm start that does not converge with the likelier barrier is tried with the other."""
+    if start.row_multipliers is None:
+        return run(options())
+    likely, other = (
+        (_LOW_BARRIER, _HIGH_BARRIER) if start.nearly_optimal else (_HIGH_BARRIER, _LOW_BARRIER)
+    )
+    first = run(options(**_WARM, mu_init=likely))
+    if first.status.converged:
+        return first
+    second = run(options(**_WARM, mu_init=other))
+    return replace(second, iterations=first.iterations + second.iterations)
 
 
 def solve(nlp: Nlp, start: Point) -> NlpResult:
-    chosen = options(warm=start.row_multipliers is not None)
-    return solve_with("ipopt", {"ipopt": chosen}, _OUTCOMES, nlp, start)
+    return attempted(lambda o: solve_with("ipopt", {"ipopt": o}, _OUTCOMES, nlp, start), start)

@@ -37,6 +37,7 @@ class Point:
     x: Floats
     x_multipliers: Floats | None = None
     row_multipliers: Floats | None = None
+    nearly_optimal: bool = False  # a hint for a warm start
 
 
 @dataclass(frozen=True, eq=False)

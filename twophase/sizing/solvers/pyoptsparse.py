@@ -46,8 +46,7 @@ _OPTIMIZERS = {
         "Build pyOptSparse with a Fortran compiler.",
     ),
     "IPOPT": _Optimizer(
-        ipopt.options(warm=False)
-        | {"output_file": os.devnull, "print_user_options": "no", "limited_memory_max_history": 30},
+        ipopt.options(output_file=os.devnull, limited_memory_max_history=30),
         ipopt.OUTCOMES_BY_CODE,
         "It needs cyipopt: pip install cyipopt.",
     ),
