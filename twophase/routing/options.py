@@ -23,6 +23,7 @@ class Tightening:
     today: Audit | None = None
     latest: Audit | None = None
     margin: float = 0.0  # keep this share further inside the capacities of pipes and plants
+    fitting_share: float = 0.0  # of the latest flows, at which the limits would be kept
 
     @classmethod
     def none(cls, district: District) -> Self:

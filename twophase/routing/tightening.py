@@ -74,13 +74,15 @@ class Tightener:
         redrawn = hydraulic and earlier.latest is None
         if hydraulic:
             margin = _MARGIN * (1.5**self.rounds - 1)
-            self.tightening = replace(self.tightening, margin=margin)
+            self.tightening = replace(
+                self.tightening, margin=margin, fitting_share=_fitting_share(audit)
+            )
         elif "plant_capacity" in kinds:
             self._shrink_plants(route, plants, audit)
         if kinds & {"gradient", "velocity"}:
             self._shrink_pipes(route, audit, redrawn)
         if "max_pressure" in kinds:
-            self._lower_head(audit, 0.2 if redrawn else 1.1)
+            self._lower_head(audit, 0.02 if redrawn else 1.1)
         return bool(kinds - {"min_pressure", "unsupplied"}) or hydraulic
 
     def _shrink_pipes(self, route: Route, audit: Audit, redrawn: bool) -> None:
@@ -105,7 +107,7 @@ class Tightener:
         self.tightening = replace(self.tightening, pipe_w=pipe_w)
 
     def _in_old_loop(self, audit: Audit) -> bool:
-        """Whether an overloaded pipe lies in a loop of existing pipes, round which heat flows freely."""
+        """Whether an overloaded pipe lies in a loop of existing pipes."""
         pipes, old = audit.district.pipes, self.district.pipes.existing[self._rows(audit)]
         looped = in_loops(len(audit.district.nodes), pipes.start[old], pipes.end[old])
         return bool(np.any(_overloaded(audit)[old] & looped))
@@ -120,7 +122,7 @@ class Tightener:
         self.tightening = replace(self.tightening, plant_share=self.tightening.plant_share * share)
 
     def _plant_factors(self, route: Route, plants: Flags, audit: Audit, margin: float) -> Floats:
-        """Plants that share a network share its overload, whichever of them the dispatch gave it to."""
+        """Plants that share a network share its overload, whichever of them had to take it."""
         built, piece = audit.district.plants, audit.peak.network.topology.plant_piece
         most_w, factors = built.standing_w + built.addable_w, np.ones(len(built))
         for state in audit.states:
@@ -163,6 +165,14 @@ class Tightener:
         excluded = self.district.consumers.optional.copy()
         excluded[route.consumers] = dropped
         self.tightening = replace(self.tightening, excluded=excluded)
+
+
+def _fitting_share(audit: Audit) -> float:
+    """Of the flows, were all to fall alike. Friction goes with their square."""
+    head_bar = max(state.piece_head_pa.max() for state in audit.states) / BAR
+    shares = [v.limit / v.value for v in audit.caused if v.kind == "gradient"]
+    shares += [1 - (v.value - v.limit) / head_bar for v in audit.caused if v.kind == "max_pressure"]
+    return float(np.sqrt(np.clip(min(shares, default=1.0), 0.0, 0.98)))
 
 
 def _overloaded(audit: Audit) -> Flags:

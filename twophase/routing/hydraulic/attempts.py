@@ -103,7 +103,7 @@ class Attempt:
         return self._run(self.search)
 
     def _scout(self) -> Search:
-        """Streets that suit one outage mostly suit all, and are found in a model a fraction the size."""
+        """Streets that suit one outage mostly suit all, and a far smaller model finds them."""
         problem, now = self.problem, time.monotonic()
         cases = [0] * bool(problem.plants.heat_eur.any()) + [int(problem.cases.outage.argmax())]
         scout = Search(
@@ -165,7 +165,7 @@ class Attempt:
         )
 
     def _sizes_kg_s(self, solution: Solution) -> Floats:
-        """By edge. A new pipe in a loop must be wide enough to take its flow at the model's gradient."""
+        """By edge. A new pipe in a loop is to take its flow at the gradient of the model."""
         problem, edges = self.problem, self.problem.edges
         flow = abs(solution.flow_kg_s) * problem.cases.sizing_share
         closing = in_loops(problem, solution.built) & ~edges.sized
@@ -178,7 +178,7 @@ class Attempt:
     def sketched_route(self, status: Outcome) -> Route:
         """With the consumers of the last design, or of the relaxation, or only the required ones."""
         heat, running = self.formulation.heat, self.problem.plants.running
-        # Without any swaps an outage would leave consumers unsupplied, so they get a little time.
+        # Without swaps an outage would leave consumers unsupplied, so they get a little time.
         deadline = max(self.deadline, time.monotonic() + running.shape[1])
         consumers, relaxed = heat.sinks.required, self.search.relaxed
         if (earlier := self._in_latest("consumers")) is not None:

@@ -94,7 +94,7 @@ class Connectivity:
 
     @cached_property
     def loop_columns(self) -> Ints:
-        """Variables that, held at zero, keep new pipes from closing a loop with the largest network.
+        """Variables that, held at zero, keep new pipes from closing a loop with the main network.
 
         Every built street then enters a group of its own, and none enters the first plant's.
         """

@@ -22,7 +22,8 @@ from twophase.routing.problem import LEAST_LOAD_KW
 
 # The simulator's dispatch needs a little room inside every capacity.
 _MARGIN = 2e-3
-# Equation (4) divides by the nominal flow. It is taken as at least this share of the capacity.
+# Equation (4) divides by the nominal flow. No pipe is taken to be less full than this share of
+# what is usual in its network.
 _LEAST_NOMINAL = 0.3
 _EXCUSED = 1 + limits.NO_WORSE / 4
 
@@ -147,11 +148,18 @@ class Linearised:
         return np.maximum(np.minimum(self.inside * own, most_kg_s), excused)
 
     def drop_line(self) -> tuple[Floats, Floats]:
-        """Resistance and offset of the sized pipes: equations (3) and (4)."""
+        """Resistance and offset of the sized pipes: equations (3) and (4).
+
+        The line runs from the nominal flow to zero, or to the share of it that is expected to fit.
+        """
         district, share = self.district, self._pipe_share
         simulated = self.latest.by("pipes", "summed_flow_kg_s")
         full = self._design_kg_s / share
-        nominal = np.maximum(given_or(abs(simulated), full), _LEAST_NOMINAL * full)
+        flow = given_or(abs(simulated), full)
+        usual = (
+            np.average(flow / full, weights=flow * district.pipes.sized + 1e-12) if len(flow) else 1
+        )
+        nominal = np.maximum(flow, _LEAST_NOMINAL * np.clip(usual, 0.01, 1.0) * full)
         diameter_m = given_or(
             self.latest.by("pipes", "diameter_m", "network"), pipe_sizes(district).diameter_m
         )
@@ -161,7 +169,8 @@ class Linearised:
             steep = pipe.gradient_pa_m(flow, diameter_m, roughness_m(district), district.settings)
             return np.where(district.pipes.sized, steep * length_m / KPA, 0.0)
 
-        resistance = drop_kpa(share * nominal) / nominal
+        less = self.tightening.fitting_share * nominal
+        resistance = (drop_kpa(share * nominal) - drop_kpa(share * less)) / (nominal - less)
         known = self.latest.by("pipes", "flow_kg_s")
         return resistance, given_or(drop_kpa(known) - resistance * simulated, 0.0)
 

@@ -83,7 +83,7 @@ class HydraulicModel:
         return (draw + fixed_kg_s).mapped(decisions.behind)
 
     def _added_generation(self) -> tuple[Linear, Linear]:
-        """(6b). A stretch of the curve that is cheaper than one before it opens when that is full."""
+        """(6b). A stretch that is cheaper than the one before it opens when that is full."""
         plants, programme = self.problem.plants, self.programme
         width = np.diff(plants.added_kw, axis=1)
         slope = ratio(np.diff(plants.added_eur, axis=1), width)
@@ -171,7 +171,7 @@ class HydraulicModel:
         )
 
     def _boosters(self, case: int) -> None:
-        """As in the simulator, a booster runs at its rating, but may be turned down in an outage."""
+        """As in the simulator, a booster runs at its rating, or below it in an outage."""
         lift_kpa = self.problem.edges.lift_kpa[:, case]
         free = (lift_kpa != 0) & self.problem.cases.outage[case]
         turned_down = self.programme.reals(free, 0.0, 1.0)
@@ -201,7 +201,7 @@ class HydraulicModel:
         return pipes + self.relaying_eur + rest, annuity + self.relaying_eur
 
     def _overload_price(self) -> float:
-        """An overload of 1 % of the whole flow costs as much as all that could be built or earned."""
+        """An overload of 1 % of the whole flow costs all that could be built or earned."""
         problem, edges = self.problem, self.problem.edges
         whole_eur = edges.fixed_eur.sum() + edges.relay_eur.sum() + problem.plants.added_eur.max()
         whole_eur += abs(problem.candidates.cost_eur).sum() + 1.0

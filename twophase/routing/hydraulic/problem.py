@@ -47,7 +47,7 @@ class Edges:
 
 @dataclass(frozen=True, eq=False)
 class Nodes:
-    """With `top` the largest drop of any consumer, the supply keeps `2·top − drop ≤ ceiling_kpa`."""
+    """With `top` the largest drop of any consumer, `2·top − drop ≤ ceiling_kpa` must hold."""
 
     warm: Flags  # on existing pipes from a standing plant
     piece: Ints  # of the streets

@@ -1,6 +1,7 @@
 """Vectors of linear expressions as sparse matrices, and the Pyomo model that is made of them."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -128,7 +129,7 @@ class Programme:
         matrix = (left - right if where is None else (left - right)[where]).matrix
         columns, factors, ends = (a.tolist() for a in (matrix.indices, matrix.data, matrix.indptr))
         rows = []
-        for first, last in zip(ends, ends[1:], strict=False):
+        for first, last in pairwise(ends):
             row = dict(zip(columns[first:last], factors[first:last], strict=True))
             constant = row.pop(ONE, 0.0)
             terms = [(f, self.variables[c]) for c, f in row.items() if abs(f) > _NEGLIGIBLE]

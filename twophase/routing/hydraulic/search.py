@@ -19,9 +19,9 @@ from twophase.routing.solver import MilpSession, Solved
 _MOST_CUT_ROUNDS = 40
 _MOST_BRANCHINGS = 4  # beside those that end by adding pressures
 _ELASTIC_GAP = 0.01
-_RESTRICTED_GAP_SHARE = 0.2
+_RESTRICTED_GAP_SHARE, _LEAST_RESTRICTED_GAP = 0.2, 2e-3
 
-# Proposes edges to build, given the candidates to connect, the edges' relaxed shares and a deadline.
+# Proposes edges to build, given who is connected, the edges' relaxed shares and a deadline.
 Proposal = Callable[[Flags, Floats, float], Flags]
 
 
@@ -150,9 +150,12 @@ class Search:
         self.programme.bound(columns, 0.0, 1.0)
 
     def _solve_restricted(self) -> None:
-        self._solve(_RESTRICTED_GAP_SHARE * self._allowed_eur)
+        gap_eur = max(
+            _RESTRICTED_GAP_SHARE * self._allowed_eur, _LEAST_RESTRICTED_GAP * self.scale_eur
+        )
+        self._solve(gap_eur)
         while self._add_pressures(self.unproven):
-            self._solve(_RESTRICTED_GAP_SHARE * self._allowed_eur)
+            self._solve(gap_eur)
 
     def _complete(self, built: Flags) -> None:
         """With just these streets in the mesh."""
@@ -160,7 +163,7 @@ class Search:
             self._solve_restricted()
 
     def _open_loops(self, built: Flags) -> None:
-        """With some of these streets, and no new loop: one is hard on pressures, and seldom pays."""
+        """With these streets less their loops, which are hard on pressures and seldom pay."""
         settled = ~in_loops(self.model.problem, built)
         with (
             self._holding(self.model.decisions.street_columns[settled], 1.0 * built[settled]),

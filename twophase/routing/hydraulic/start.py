@@ -9,6 +9,8 @@ from twophase.model.arrays import Flags, Floats, sum_by
 from twophase.routing.problem import HeatFlowProblem
 from twophase.routing.start import searched_plan
 
+_INSIDE = 0.993  # of the capacities, because the hydraulic model keeps a margin of its own
+
 
 @dataclass(frozen=True, eq=False)
 class Sketch:
@@ -35,11 +37,13 @@ def sketched(
         on, now = running[:, case], time.monotonic()
         remaining = replace(
             problem,
-            edges=replace(edges, fixed_eur=edges.fixed_eur * ~built),
+            edges=replace(
+                edges, fixed_eur=edges.fixed_eur * ~built, capacity_kw=_INSIDE * edges.capacity_kw
+            ),
             sources=replace(
                 sources,
-                standing_kw=np.where(on, sources.standing_kw, 0.0),
-                addable_kw=np.where(on, sources.addable_kw, 0.0),
+                standing_kw=np.where(on, _INSIDE * sources.standing_kw, 0.0),
+                addable_kw=np.where(on, _INSIDE * sources.addable_kw, 0.0),
                 heat_eur=sources.heat_eur * (case == 0),
             ),
         )
