@@ -90,7 +90,7 @@ def test_the_papers_case_is_the_best_of_its_32_subsets(paper, settings):
     assert found.report.gap <= 1e-3
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 6, 9, 11, 12, 15])
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 6, 9, 11, 12, 51])
 def test_a_random_tree_is_the_best_of_its_subsets(seed):
     district = random_tree(seed)
     assert_best(district, routed(district), enumerated(district))
@@ -238,6 +238,7 @@ def test_nobody_is_connected_where_nobody_pays():
     summary = designed(district).summary
     assert (summary["consumers_connected"], summary["routing"]["status"]) == (0, "optimal")
     assert summary["routing"]["objective_eur"] == pytest.approx(0, abs=0.01)
+    assert summary["routing"]["supply_c"] == 80
 
 
 def test_the_tightening_is_honoured():

@@ -1,13 +1,13 @@
 """A choice of consumers and supply temperature, and what the simulator makes of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from twophase.model.arrays import Flags, Floats
 from twophase.model.cases import load_cases
-from twophase.model.district import annual_kwh
+from twophase.model.district import annual_kwh, supply_c
 from twophase.model.route import Route, RoutingReport
 from twophase.physics.audit import Audit, audit
 from twophase.physics.costs import AnnualCosts, annual_costs
@@ -16,7 +16,7 @@ from twophase.physics.sizes import nominal_w_per_kg_s
 from twophase.routing.global_tree.expansion import Expansion
 
 _NUDGES_K = 0.002 * 3.0 ** np.arange(7)
-_SCAN_POINTS, _SCAN_ROUNDS = 7, 3
+_SCAN_POINTS, _SCAN_ROUNDS = 5, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +55,8 @@ class Decision:
         beyond = (abs(v.value - v.limit) / max(abs(v.limit), 1.0) for v in self.audit.caused)
         return sum(beyond), self.simulated_eur
 
-    def at(self, supply_c: float) -> "Decision":
-        return Decision(self.expansion, self.connected, supply_c, self.added_w)
+    def at(self, other_c: float) -> "Decision":
+        return replace(self, supply_c=other_c)
 
     def supply_range_c(self) -> tuple[float, float]:
         tree = self.expansion.tree
@@ -67,17 +67,28 @@ class Decision:
         """At the nearest supply temperature that holds, should the margins have been too small."""
         steps_k = np.r_[0.0, np.outer(_NUDGES_K, [1, -1]).ravel()]
         nearby_c = np.clip(self.supply_c + steps_k, *self.supply_range_c())
-        trials = (self.at(supply_c) for supply_c in dict.fromkeys(nearby_c.tolist()))
+        trials = map(self.at, dict.fromkeys(nearby_c.tolist()))
         return next((trial for trial in trials if trial.holds), self)
 
     def scanned(self) -> "Decision":
         """At the best of a few supply temperatures. It needs no solver, and proves nothing."""
-        (low, high), best = self.supply_range_c(), self
+        low, high = self.supply_range_c()
+        grid_c, step = np.linspace(low, high, _SCAN_POINTS, retstep=True)
+        best = min(map(self.at, grid_c), key=lambda trial: trial.rank)
         for _ in range(_SCAN_ROUNDS):
-            trials = [self.at(supply_c) for supply_c in np.linspace(low, high, _SCAN_POINTS)]
-            best, step = min(trials, key=lambda t: t.rank), (high - low) / (_SCAN_POINTS - 1)
-            low, high = max(low, best.supply_c - step), min(high, best.supply_c + step)
+            step /= 2
+            beside_c = [c for c in (best.supply_c - step, best.supply_c + step) if low < c < high]
+            best = min([best, *map(self.at, beside_c)], key=lambda trial: trial.rank)
         return best
+
+    def settled(self) -> "Decision":
+        """With nobody to serve, any temperature is as good, and the district's own stays."""
+        if self.connected.any():
+            return self
+        tree = self.expansion.tree
+        own_c = supply_c(tree.district)[tree.plants].mean()
+        unchanged = self.at(float(np.clip(own_c, *self.supply_range_c())))
+        return unchanged if unchanged.holds else self
 
     def route(self, report: RoutingReport) -> Route:
         tree, peak = self.expansion.tree, self.audit.peak

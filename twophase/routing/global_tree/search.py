@@ -59,6 +59,7 @@ def route(district: District, options: RoutingOptions) -> Route:
         if result.status != Outcome.INFEASIBLE or np.array_equal(larger, size):
             break
         size = larger
+    result = replace(result, decision=result.decision.settled())
     return result.decision.route(_report(result, time.monotonic() - started))
 
 

@@ -19,9 +19,13 @@ _OUTCOMES = {
     "infeasible": Outcome.INFEASIBLE,
     "inforunbd": Outcome.INFEASIBLE,
 }
-SETTINGS: dict[str, object] = {
-    # These two ask for tolerances beyond the LP solver's. With looser ones, bound tightening by
-    # LP can cut off the optimum.
+_SETTINGS: dict[str, object] = {
+    # With restarts, SCIP 10.0 has cut off the optimum of this model and called the rest optimal.
+    # Each of the next two settings also mended that case.
+    "presolving/maxrestarts": 0,
+    "misc/allowstrongdualreds": False,
+    "nlhdlr/perspective/enabled": False,
+    # These two ask for tolerances beyond the LP solver's, which says so on the terminal.
     "constraints/nonlinear/tightenlpfeastol": False,
     "propagating/obbt/freq": -1,
     # These take most of the time on this model, and find nothing.
@@ -37,7 +41,7 @@ class Solver:
         self.expansion, self.model = expansion, ExpansionModel(expansion)
         self.scip = self.model.scip
         self.scip.hideOutput()
-        self.scip.setParams(SETTINGS)
+        self.scip.setParams(_SETTINGS)
 
     def run(self, gap_eur: float, deadline: float) -> Outcome:
         """Start the search, or go on with it, until objective and bound are this close."""
