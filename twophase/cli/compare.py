@@ -23,6 +23,13 @@ _SHOWN = {
     "saving_vs_round_percent": ("saving %", "{:z.2f}"),
     "seconds": ("seconds", "{:.1f}"),
 }
+_SHOWN_IN_SWEEP = {
+    "consumers_connected": ("consumers", "{:,.0f}"),
+    "investment_eur": ("investment €", "{:,.0f}"),
+    "network_eur": ("network €/a", "{:,.0f}"),
+    "cost_eur_mwh": ("cost €/MWh", "{:.2f}"),
+    "net_present_value_eur": ("present value €", "{:z,.0f}"),
+}
 
 
 def register(app: typer.Typer) -> None:
@@ -96,22 +103,23 @@ def _sweep(given: list[str]) -> dict[str, list[Any]]:
 
 
 def _describe(result: "twophase.Comparison") -> str:
-    table, swept = result.table, result.swept
-    titles = table["district"] + (f", {swept}=" + table[swept].astype(str) if swept else "")
-    return "\n".join(
-        f"{title}\n{_block(rows)}" for title, rows in table.groupby(titles, sort=False)
-    )
+    table, titles, shown = result.table, result.table["district"], _SHOWN
+    if result.swept:
+        table, shown = result.tables["sweep"], _SHOWN_IN_SWEEP
+        titles = titles + f", {result.swept}=" + table[result.swept].astype(str)
+    blocks = table.groupby(titles, sort=False)
+    return "\n".join(f"{title}\n{_block(rows, shown)}" for title, rows in blocks)
 
 
-def _block(rows: "pd.DataFrame") -> str:
+def _block(rows: "pd.DataFrame", shown: dict[str, tuple[str, str]]) -> str:
     """One district's runs, and below them what their statuses have to explain."""
     width = max(len("method"), *rows["method"].str.len())
-    lines = [f"{'method':<{width}}  {'  '.join(title for title, _ in _SHOWN.values())}  status"]
+    lines = [f"{'method':<{width}}  {'  '.join(title for title, _ in shown.values())}  status"]
     reasons: dict[str, list[str]] = {}
     for row in rows.astype(object).where(rows.notna(), None).to_dict("records"):
         cells = [
             ("-" if row[column] is None else form.format(row[column])).rjust(len(title))
-            for column, (title, form) in _SHOWN.items()
+            for column, (title, form) in shown.items()
         ]
         outcome, _, reason = row["status"].partition(": ")
         lines.append(f"{row['method']:<{width}}  {'  '.join(cells)}  {outcome}")

@@ -17,7 +17,7 @@ from queue import SimpleQueue
 from typing import IO, Any, TypeAlias, cast
 
 from twophase import __version__
-from twophase.model.errors import TwophaseError
+from twophase.model.errors import InputError, TwophaseError
 
 Task: TypeAlias = Callable[[], Any]  # that can be pickled
 
@@ -92,6 +92,9 @@ def run_apart(pickled_task: bytes, version: str) -> Any:
 def answer(pickled_task: bytes) -> Any:
     try:
         return pickle.loads(pickled_task)()
+    except InputError as error:
+        first, *others = error.problems
+        return Failure(f"{first} ({len(others)} more)" if others else str(first), error)
     except TwophaseError as error:
         return Failure(str(error), error)
     except Exception as error:

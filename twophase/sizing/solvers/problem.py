@@ -25,7 +25,7 @@ class Nlp:
         if len(self.x_low) > most_variables:
             cause = (
                 f"the sizing NLP has {len(self.x_low):,} variables, and {solver} handles "
-                f"{most_variables:,} (about {most_variables // 6:,} pipes)"
+                f"at most {most_variables:,} (five to six a pipe)"
             )
             raise InputError(Problem(cause, "Use the default NLP solver, ipopt."))
 
