@@ -168,7 +168,8 @@ def test_a_new_pipe_loses_the_target_gradient(target, joins):
 @pytest.mark.parametrize(("booster_bar", "joins"), [(0, False), (2, True), (-2, False)])
 def test_a_booster_extends_the_reach(booster_bar, joins):
     pipes = [("P", "a", 1000), ("a", "b", 1000, {"booster_bar": booster_bar})]
-    source = district(pipes, [("b", 2000, OPTIONAL)], settings={"hydraulics.max_pressure_bar": 8})
+    settings = {"hydraulics.max_pressure_bar": 8, "expansion.target_gradient_pa_m": 100}
+    source = district(pipes, [("b", 2000, OPTIONAL)], settings=settings)
     assert routed(source).consumers[0] == joins
 
 
@@ -176,7 +177,9 @@ def test_pressure_makes_the_route_go_directly():
     pipes = [("P", "a", 900), ("a", "b", 900), ("P", "b", 1000)]
     source = district(pipes, [("a", 300), ("b", 300)])
     assert built(source, routed(source)) == {"P-a", "a-b"}
-    source = source.with_settings({"hydraulics.max_pressure_bar": 7})
+    source = source.with_settings(
+        {"hydraulics.max_pressure_bar": 7, "expansion.target_gradient_pa_m": 100}
+    )
     assert built(source, routed(source)) == {"P-a", "P-b"}
 
 

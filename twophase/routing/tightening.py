@@ -123,19 +123,19 @@ class Tightener:
 
     def _plant_factors(self, route: Route, plants: Flags, audit: Audit, margin: float) -> Floats:
         """Plants that share a network share its overload, whichever of them had to take it."""
-        built, piece = audit.district.plants, audit.peak.network.topology.plant_piece
+        built, topology = audit.district.plants, audit.peak.network.topology
         most_w, factors = built.standing_w + built.addable_w, np.ones(len(built))
+
+        def shared(heat_w: Floats) -> Floats:
+            return sum_by(topology.plant_piece, heat_w, topology.piece_count)[topology.plant_piece]
+
         for state in audit.states:
-            over_w = np.bincount(piece, np.maximum(state.plant_heat_w - most_w, 0.0))[piece]
-            given_w = np.bincount(piece, state.plant_heat_w)[piece]
-            factors = np.minimum(
-                factors, np.where(over_w > 0, margin * (1 - ratio(over_w, given_w)), 1.0)
-            )
+            over_w = shared(np.maximum(state.plant_heat_w - most_w, 0.0))
+            fitting = margin * (1 - ratio(over_w, shared(state.plant_heat_w)))
+            factors = np.minimum(factors, np.where(over_w > 0, fitting, 1.0))
         # The model may have left some capacity unused; shrinking that would change nothing.
         counted_w = most_w * self.tightening.plant_share[plants]
-        used = ratio(np.bincount(piece, route.plant_heat_w[plants]), np.bincount(piece, counted_w))[
-            piece
-        ]
+        used = ratio(shared(route.plant_heat_w[plants]), shared(counted_w))
         whole = np.ones(len(plants))
         whole[plants] = np.where(
             (factors < 1) & (used > 0.5) & (len(audit.states) == 1), factors * used, factors

@@ -20,10 +20,9 @@ from twophase.routing.hydraulic.model import HydraulicModel, Solution
 from twophase.routing.hydraulic.pruning import on_shortest_paths
 from twophase.routing.hydraulic.search import Search
 from twophase.routing.hydraulic.start import sketched
+from twophase.routing.hydraulic.target import targets_pa_m
 from twophase.routing.options import RoutingOptions
 
-_TARGET_PA_M = 100.0
-_FLATTER = (1.0, 0.3, 0.05)  # shares of a target that the user has not set
 _PRUNE_FROM_STREETS = 1000
 _LEAST_GRADIENT_SHARE = 0.01
 
@@ -38,7 +37,7 @@ def route(district: District, options: RoutingOptions) -> Route:
     deadline, found = started + options.time_limit_s, None
     for streets in _street_sets(district):
         attempt = Attempt(district, streets, options, deadline)
-        for target_pa_m in _targets_pa_m(district):
+        for target_pa_m in targets_pa_m(district, options):
             status = attempt.solve(target_pa_m)
             found = attempt.route(status) or found
             if status != Outcome.INFEASIBLE or attempt.search.hopeful is None:
@@ -65,15 +64,6 @@ def _street_sets(district: District) -> Iterator[Flags]:
     yield in_reach
 
 
-def _targets_pa_m(district: District) -> list[float]:
-    settings = district.settings
-    steepest, given = settings.hydraulics.max_gradient_pa_m, settings.expansion.target_gradient_pa_m
-    steepest = min(steepest, settings.hydraulics.max_outage_gradient_pa_m or steepest)
-    if given is not None:
-        return [min(given, steepest)]
-    return [share * min(_TARGET_PA_M, steepest / 2) for share in _FLATTER]
-
-
 class Attempt:
     """The model of some of a district's pipes."""
 
@@ -86,7 +76,7 @@ class Attempt:
         tightening = replace(given, pipe_w=given.pipe_w[streets], today_w=given.today_w[streets])
         self.options = replace(options, tightening=tightening)
         self.formulation = Formulation(self.district, self.options)
-        self.problem = self.formulation.problem(_TARGET_PA_M)
+        self.problem = self.formulation.problem()
         if whole.settings.expansion.aggregate_network:
             self.problem = aggregated(self.problem)
         log.info(
@@ -148,7 +138,7 @@ class Attempt:
         solution = search.best or search.hopeful
         if solution is None:
             return None
-        proven = search.best is not None and status != Outcome.INFEASIBLE
+        proven = np.isfinite(search.gap) and status != Outcome.INFEASIBLE
         report = self._report(status, solution.objective_eur)
         if proven:
             report = replace(
@@ -176,7 +166,7 @@ class Attempt:
         return np.asarray(flow.max(axis=1))
 
     def sketched_route(self, status: Outcome) -> Route:
-        """With the consumers of the last design, or of the relaxation, or only the required ones."""
+        """With the consumers of the last design or the relaxation, or else the required ones."""
         heat, running = self.formulation.heat, self.problem.plants.running
         # Without swaps an outage would leave consumers unsupplied, so they get a little time.
         deadline = max(self.deadline, time.monotonic() + running.shape[1])

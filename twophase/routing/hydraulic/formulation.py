@@ -82,7 +82,7 @@ class Formulation:
     def _by_case(self, name: str) -> Floats:
         return np.column_stack([getattr(line, name) for line in self.lines])
 
-    def problem(self, target_pa_m: float) -> HydraulicProblem:
+    def problem(self) -> HydraulicProblem:
         sinks, count = self.heat.sinks, len(self.district.pipes)
         nodes, rows = self._nodes(), np.flatnonzero(sinks.optional)
         fixed_kw = self.heat.node_load_kw(sinks.required)[0].sum()
@@ -96,7 +96,6 @@ class Formulation:
             plants=self._plants(),
             cases=self._cases(),
             origin=Origin(np.arange(count), np.ones(count), np.zeros(count)),
-            target_pa_m=target_pa_m,
             constant_eur=float(constant_eur),
         )
 

@@ -77,7 +77,7 @@ class Linearised:
         """By consumer, at the mean temperature of the running plants."""
         plants, case = self.district.plants, self.case
         weight = np.minimum(plants.standing_w + plants.addable_w, case.load_w.sum()) * case.running
-        hot_c = np.average(case.supply_c, weights=weight + 1e-9)
+        hot_c = float(np.average(case.supply_c, weights=weight + 1e-9))
         load_kw = np.maximum(case.load_w / KW, LEAST_LOAD_KW)
         return np.asarray(load_kw / self._heat_kw(hot_c, return_c(self.district)))
 
@@ -91,7 +91,7 @@ class Linearised:
     def kw_per_kg_s(self) -> Floats:
         """By plant. Where it was simulated, this includes the return line's loss."""
         consumers = self.district.consumers
-        back_c = np.average(return_c(self.district), weights=self.nominal_draw_kg_s)
+        back_c = float(np.average(return_c(self.district), weights=self.nominal_draw_kg_s))
         share = part_load_share(np.array(self.coincidence), self.case.load_w, consumers.peak_w)
         nominal = share * self._heat_kw(self.case.supply_c, back_c)
         flow = given_or(self.latest.by("plants", "summed_plant_flow_kg_s"), 0.0)

@@ -80,7 +80,8 @@ class HydraulicModel:
         draw = (decisions.connected * optional_kg_s).summed_by(problem.candidates.node, count)
         draw += (self.built * (edges.loss_kg_s * at_end)).summed_by(edges.end, count)
         draw += (self.built * (edges.loss_kg_s * (1 - at_end))).summed_by(edges.start, count)
-        return (draw + fixed_kg_s).mapped(decisions.behind)
+        behind: Linear = (draw + fixed_kg_s).mapped(decisions.behind)
+        return behind
 
     def _added_generation(self) -> tuple[Linear, Linear]:
         """(6b). A stretch that is cheaper than the one before it opens when that is full."""

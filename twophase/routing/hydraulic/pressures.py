@@ -82,7 +82,7 @@ class Pressures:
         return not np.any(over[on & self._present] > _TOLERANCE_KPA)
 
     def steepest_kpa(self, case: int) -> Floats:
-        return self.problem.cases.steepest_pa_m[case] * self.problem.edges.length_m / KPA
+        return float(self.problem.cases.steepest_pa_m[case]) * self.problem.edges.length_m / KPA
 
     @property
     def _present(self) -> Flags:

@@ -114,8 +114,8 @@ class HydraulicProblem:
     plants: Plants
     cases: Cases
     origin: Origin
-    target_pa_m: float
     constant_eur: float
+    target_pa_m: float = 0.0
 
     @property
     def case_count(self) -> int:

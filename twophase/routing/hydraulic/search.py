@@ -19,6 +19,7 @@ from twophase.routing.solver import MilpSession, Solved
 _MOST_CUT_ROUNDS = 40
 _MOST_BRANCHINGS = 4  # beside those that end by adding pressures
 _ELASTIC_GAP = 0.01
+_WORTH_REBUILDING = 0.01  # of the new pipes' annuity
 _RESTRICTED_GAP_SHARE, _LEAST_RESTRICTED_GAP = 0.2, 2e-3
 
 # Proposes edges to build, given who is connected, the edges' relaxed shares and a deadline.
@@ -162,9 +163,20 @@ class Search:
         with self._holding(self.model.decisions.street_columns, built.astype(float)):
             self._solve_restricted()
 
-    def _open_loops(self, built: Flags) -> None:
-        """With these streets less their loops, which are hard on pressures and seldom pay."""
-        settled = ~in_loops(self.model.problem, built)
+    def _open_loops(self, hopeful: Solution) -> None:
+        """First by dropping streets. If that costs much, by building others in their place too."""
+        settled = ~in_loops(self.model.problem, hopeful.built)
+        with self._within(0.4):
+            self._without_loops(hopeful.built, settled)
+        if not self.done and self._lead_eur(hopeful) > _WORTH_REBUILDING * _scale_eur(hopeful):
+            with self._within(0.7):
+                self._without_loops(hopeful.built, settled & hopeful.built)
+
+    def _lead_eur(self, hopeful: Solution) -> float:
+        return _merit(self.best) - _merit(hopeful) if self.best else inf
+
+    def _without_loops(self, built: Flags, settled: Flags) -> None:
+        """New loops are hard on pressures, and seldom pay."""
         with (
             self._holding(self.model.decisions.street_columns[settled], 1.0 * built[settled]),
             self._holding(self.model.connectivity.loop_columns, 0.0),
@@ -178,7 +190,7 @@ class Search:
         log.info(
             f"Routing: branching from a gap of {self.gap:.3%}" if best else "Routing: branching"
         )
-        with self._within(0.75 if self.model.extends_a_mesh else 0.9):  # `_mend` may need the rest
+        with self._within(0.65 if self.model.extends_a_mesh else 0.9):  # `_mend` may need the rest
             solved = self._solve(self._allowed_eur - self.lead_eur, warm=best is not None)
         self.bound = max(self.bound, solved.bound) if solved.status != Outcome.INFEASIBLE else -inf
         return solved.status
@@ -189,9 +201,8 @@ class Search:
         if self.done or not cases or hopeful is None:
             return False
         if np.any(in_loops(problem, hopeful.built) & problem.edges.new):
-            with self._within(0.7):
-                self._open_loops(hopeful.built)
-        lead_eur = _merit(self.best) - _merit(hopeful) if self.best else inf
+            self._open_loops(hopeful)
+        lead_eur = self._lead_eur(hopeful)
         if self.done or (lead_eur < 0.9 * self._allowed_eur and lead_eur > self.lead_eur):
             self.lead_eur = lead_eur  # a closer bound will do, and comes cheaper than pressures
             return False
