@@ -42,7 +42,6 @@ def test_only_the_largest_plants_may_fail():
     assert list(proven(source, 1).tables["outages"].plant) == ["P"]
 
 
-@pytest.mark.xfail(strict=True, reason="the plants that may fail are ranked before the design")
 def test_a_design_cannot_evade_the_outage_by_leaving_the_largest_plant_out():
     plants = [plant("P", capacity_kw=900), plant("Q", capacity_kw=500)]
     source = district([("P", "a", 900), ("a", "Q", 50)], [("a", 400)], plants)

@@ -8,11 +8,11 @@ import numpy as np
 
 from twophase.model.cases import Outages, largest_plants
 from twophase.model.district import District
-from twophase.model.errors import InfeasibleError, InputError, Problem, choice, quoted
+from twophase.model.errors import InfeasibleError, InputError, Problem, choice, name_some, quoted
 from twophase.model.outcome import Outcome
 from twophase.model.progress import log
 from twophase.model.route import Route
-from twophase.physics.audit import Audit, audit_as_it_stands, existing_part
+from twophase.physics.audit import Audit, audit_as_it_stands, existing_part, with_decisions
 from twophase.physics.capacity import capacity_problems
 from twophase.physics.limits import explain, inherited_from
 from twophase.routing.options import RoutingOptions
@@ -56,34 +56,54 @@ def routed(
         *capacity_problems(district, hottest=routing == "global"),
     ]:
         raise InputError(problems)
-    formulation = import_module(f"twophase.routing.{FORMULATIONS[routing]}")
-    before = _existing_audit(district, failing)
-    inherited = inherited_from(before.states) if before else {}
-    tightener, spent_s = Tightener(district, before), 0.0
+    search = _Search(district, routing, milp_solver, gap, time_limit)
     while True:
-        limit_s = (time_limit - spent_s) * tightener.share_of_time
-        route: Route = formulation.route(
-            district, RoutingOptions(tightener.tightening, milp_solver, gap, limit_s, failing)
-        )
-        spent_s += route.report.seconds
-        log.info(
-            f"Routing: {route.report.status}, "
-            f"{route.report.objective_eur:,.2f} € a year; simulating"
-        )
-        started = time.monotonic()
-        job = SizingJob(
-            district,
-            replace(route, report=replace(route.report, seconds=spent_s)),
-            failing,
-            inherited,
-        )
-        baseline = by_rounding(job)
-        if baseline.final.holds:
-            return Routed(baseline, before, tightener.rounds + 1, time.monotonic() - started)
-        audit = baseline.final.audit
-        if not tightener.learn(route, job.plants, audit):
-            raise InfeasibleError(f"{_verdict(route)}\n{explain(audit.caused, audit.states)}")
-        log.info(f"Routing: {audit.caused[0].message}; solving a tighter model")
+        found = search.holding(failing)
+        # A design can dodge an outage by leaving a plant out, or by making another the largest.
+        largest = largest_plants(with_decisions(found.baseline.final.audit), outages)
+        if not (more := tuple(plant for plant in largest if plant not in failing)):
+            return found
+        log.info(f"Routing: the design's largest plants include {name_some(more)}; solving again")
+        failing += more
+
+
+@dataclass
+class _Search:
+    """All its rounds share one time limit."""
+
+    district: District
+    routing: str
+    solver: str
+    gap: float
+    time_limit_s: float
+    spent_s: float = 0.0
+    rounds: int = 0
+
+    def holding(self, failing: tuple[str, ...]) -> Routed:
+        before = _existing_audit(self.district, failing)
+        inherited = inherited_from(before.states) if before else {}
+        tightener = Tightener(self.district, before)
+        while True:
+            route, started = self._route(tightener, failing), time.monotonic()
+            baseline = by_rounding(SizingJob(self.district, route, failing, inherited))
+            if baseline.final.holds:
+                return Routed(baseline, before, self.rounds, time.monotonic() - started)
+            audit = baseline.final.audit
+            if not tightener.learn(route, baseline.job.plants, audit):
+                raise InfeasibleError(f"{_verdict(route)}\n{explain(audit.caused, audit.states)}")
+            log.info(f"Routing: {audit.caused[0].message}; solving a tighter model")
+
+    def _route(self, tightener: Tightener, failing: tuple[str, ...]) -> Route:
+        formulation = import_module(f"twophase.routing.{FORMULATIONS[self.routing]}")
+        # Global routing has the physics inside, so it needs no time kept back for a second round.
+        share = 1.0 if self.routing == "global" else tightener.share_of_time
+        limit_s = share * (self.time_limit_s - self.spent_s)
+        options = RoutingOptions(tightener.tightening, self.solver, self.gap, limit_s, failing)
+        route: Route = formulation.route(self.district, options)
+        report = route.report
+        self.spent_s, self.rounds = self.spent_s + report.seconds, self.rounds + 1
+        log.info(f"Routing: {report.status}, {report.objective_eur:,.2f} € a year; simulating")
+        return replace(route, report=replace(report, seconds=self.spent_s))
 
 
 def _option_problems(
