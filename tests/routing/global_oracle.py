@@ -90,7 +90,8 @@ class Subset:
         tables, self.settings = district.tables(), district.settings
         users = tables["consumers"]
         users = users[(users.status != "optional") | users.id.isin(chosen)]
-        into = tables["pipes"].merge(tables["catalogue"], on="dn").set_index("to")
+        own = tables["pipes"].set_index("to")
+        into = own.combine_first(own[["dn"]].join(tables["catalogue"].set_index("dn"), on="dn"))
 
         def way(node):
             return [*way(into["from"][node]), node] if node in into.index else []
@@ -102,7 +103,7 @@ class Subset:
         self.length, self.bore = pipes.length_m.to_numpy(), pipes.inner_diameter_m.to_numpy()
         self.conductance = pipes.loss_w_mk.to_numpy() * self.length
         height = tables["nodes"].set_index("id").get("z_m")
-        self.rise = 0 if height is None else height[used].to_numpy() - height[into["from"].iloc[0]]
+        self.rise = 0 if height is None else height[used].to_numpy() - height[own["from"].iloc[0]]
         self.plants = tables["plants"]
         self._consumers(users, pipes)
 

@@ -80,7 +80,7 @@ def paper(districts):
 
 
 @pytest.mark.parametrize(
-    "settings", [{}, {"routing.path_inequalities": False}, {"routing.polynomial_degree": 3}]
+    "settings", [{}, {"routing.path_inequalities": False}, {"routing.polynomial_degree": 4}]
 )
 def test_the_papers_case_is_the_best_of_its_32_subsets(paper, settings):
     district, costs_eur = paper
@@ -88,6 +88,15 @@ def test_the_papers_case_is_the_best_of_its_32_subsets(paper, settings):
     assert len(costs_eur) == 32
     assert_best(district, found, costs_eur)
     assert found.report.gap <= 1e-3
+
+
+def test_poorer_insulation_leaves_one_branch_of_the_papers_case(paper):
+    district, pipes = paper[0], paper[0].pipes
+    loss_w_mk = np.where(pipes.existing, np.nan, 0.6 * np.pi * 0.07)
+    district = replace(district, pipes=replace(pipes, loss_w_mk=loss_w_mk))
+    found = routed(district)
+    assert chosen(district, found) == {"C14", "C15"}
+    assert_best(district, found, enumerated(district))
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 6, 9, 11, 12, 51])
@@ -160,7 +169,7 @@ def test_a_consumer_stays_out_for_any_one_reason(limited):
 def test_the_water_on_a_hill_does_not_boil():
     dear_pumping = {"temperatures.max_supply_c": 150, "economics.electricity_eur_kwh": 20}
     flat, hilly = (
-        designed(street(settings=dear_pumping, nodes=heights(plant=0, a=0, b=z_m)))
+        designed(street(spur={"dn": 50}, settings=dear_pumping, nodes=heights(plant=0, a=0, b=z_m)))
         for z_m in (0, 30)
     )
     assert hilly.feasible

@@ -35,13 +35,8 @@ def test_the_reported_error_is_the_one_found_between_the_samples(degree):
     inlets = np.r_[rng.uniform(*INLETS_K, 150), np.repeat(INLETS_K, 2)]
     exact = inlets * np.exp(-CONDUCTANCE_W_K / (4187 * flows))
     found = [
-        brentq(
-            residual,
-            inlet * (1 - 2 * CONDUCTANCE_W_K / 4187 / flow),
-            inlet,
-            args=(fit, flow, inlet),
-        )
-        for flow, inlet in zip(flows, inlets, strict=True)
+        brentq(residual, near - 0.1 * fall, near + 0.1 * fall, args=(fit, flow, near + fall))
+        for flow, near, fall in zip(flows, exact, inlets - exact, strict=True)
     ]
     assert abs(found - exact).max() == pytest.approx(fit.error_k, rel=0.05)
     assert (4187 * flows * abs(found - exact)).max() <= 1.05 * fit.error_w
