@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -16,6 +17,7 @@ import pytest
 import twophase
 from tests.study.studies import hamlet, method_of, simp
 from twophase.study import pools
+from twophase.study.worker import Failure
 
 SCRIPT = """
 import numpy as np
@@ -116,6 +118,22 @@ def test_a_cluster_without_workers_does_not_hang(scheduler, monkeypatch):
     monkeypatch.setattr(pools, "_WITHOUT_WORKERS_S", 0.0)
     table = twophase.compare(hamlet(), "round", scheduler=scheduler).table
     assert table["status"].tolist() == ["failed: routing: the Dask cluster has no workers"]
+
+
+def test_a_lost_scheduler_does_not_hang(scheduler, monkeypatch):
+    from distributed import Client
+
+    monkeypatch.setattr(pools, "_CONNECT_S", 3.0)  # the client tries that long to come back
+    answers = []
+    with closing(pools.DaskPool(scheduler)) as pool:
+        with Client(scheduler, set_as_default=False) as client:
+            cluster_pid = client.run_on_scheduler(os.getpid)
+        pool.submit(partial(time.sleep, 600), answers.append)
+        os.kill(cluster_pid, signal.SIGKILL)
+        pool.drain()
+        pool.submit(int, answers.append)
+        pool.drain()
+    assert [type(answer) for answer in answers] == [Failure, Failure]
 
 
 def test_an_unreachable_scheduler_is_bad_input(monkeypatch):
