@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import twophase
 from tests.networks import network
 from twophase import simulate
 
@@ -79,3 +80,15 @@ def test_a_booster_that_would_overload_its_loop_is_turned_down_in_an_outage():
     pipes = [("plant", "a", 100, 0.05, {"booster_bar": 2}), ("plant", "a", 100, 0.05)]
     result = simulate(network(pipes, [("a", 100)], ["plant", "plant"]), outages=1)
     assert {breach["case"] for breach in result.summary["violations"]} == {"peak"}
+
+
+def test_a_far_plant_does_not_trickle_through_a_cold_pipe():
+    pipes = [
+        {"id": "far", "from": "P", "to": "a", "length_m": 900, "dn": 65},
+        {"id": "near", "from": "Q", "to": "a", "length_m": 50, "dn": 65},
+    ]
+    plants = [
+        {"id": name, "node": name, "capacity_kw": kw} for name, kw in (("P", 900), ("Q", 500))
+    ]
+    district = twophase.make_district(pipes, [{"id": "c", "node": "a", "peak_kw": 400}], plants)
+    assert twophase.simulate(district).pipes.heat_loss_kw[0] == 0

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from twophase.model.arrays import Floats, best_by, given_or
+from twophase.model.arrays import Floats, best_by, given_or, max_by
 from twophase.model.cases import Case, load_cases
 from twophase.model.design import Violation
 from twophase.model.district import District, part_of, reached
@@ -120,14 +120,16 @@ def existing_part(district: District) -> District | None:
 def with_decisions(audit: Audit) -> District:
     """The district with its plants enlarged, and with set flows that repeat the peak's dispatch.
 
-    In each piece of network, the feeding plant with the most to spare is left to balance.
+    In each piece of network, the large feeder with the most to spare is left to balance. A small
+    one could settle at no flow instead, with its pipes cold.
     """
     peak, plants, added_w = audit.peak, audit.district.plants, audit.added_w
     spare_w = np.minimum(plants.standing_w + added_w - peak.plant_heat_w, 1e15)
-    feeding = peak.plant_flow_kg_s > 0.01 * peak.plant_flow_kg_s.max(initial=0.0)
-    set_flows = peak.plant_flow_kg_s.copy()
-    priority = np.where(feeding, 1e16 + spare_w, peak.plant_flow_kg_s)
-    set_flows[best_by(peak.network.topology.plant_piece, priority)] = np.nan
+    set_flows, topology = peak.plant_flow_kg_s.copy(), peak.network.topology
+    largest = max_by(topology.plant_piece, set_flows, topology.piece_count)[topology.plant_piece]
+    set_flows[
+        best_by(topology.plant_piece, np.where(set_flows >= largest / 4, spare_w, -np.inf))
+    ] = np.nan
     enlarged = replace(
         plants,
         capacity_w=plants.capacity_w + added_w,

@@ -81,4 +81,16 @@ def _improved(goal: Goal, state: State) -> State:
         if gain > 0:
             state, merit = trial, merit - gain
             model = LinearModel(goal, state, capacity_kg_s)
+    return _without_trickles(goal, state, capacity_kg_s)
+
+
+def _without_trickles(goal: Goal, state: State, capacity_kg_s: Floats) -> State:
+    """Stopping a small feed lets its pipes go cold and lose nothing, which no linear step sees."""
+    for plant in np.argsort(state.plant_heat_w, stable=True):
+        flow = state.summed_plant_flow_kg_s.copy()
+        if goal.free[plant] and flow[plant] and state.plant_heat_w[plant] < state.heat_loss_w.sum():
+            flow[plant] = 0.0
+            trial = _simulated(goal, flow, state.dispatch.booster_level, state)
+            if goal.merit(trial, capacity_kg_s) < goal.merit(state, capacity_kg_s):
+                state = trial
     return state

@@ -80,7 +80,7 @@ class _Search:
     rounds: int = 0
 
     def holding(self, failing: tuple[str, ...]) -> Routed:
-        before = _existing_audit(self.district, failing)
+        before = existing_audit(self.district, failing)
         inherited = inherited_from(before.states) if before else {}
         tightener = Tightener(self.district, before)
         while True:
@@ -129,7 +129,7 @@ def _option_problems(
     return [Problem(cause, remedy) for wrong, cause, remedy in faults if wrong]
 
 
-def _existing_audit(district: District, failing: tuple[str, ...]) -> Audit | None:
+def existing_audit(district: District, failing: tuple[str, ...]) -> Audit | None:
     existing = existing_part(district)
     if existing is None:
         return None

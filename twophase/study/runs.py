@@ -15,7 +15,7 @@ from twophase.model.design import Design
 from twophase.model.district import District
 from twophase.model.outcome import Outcome
 from twophase.model.route import Route, RoutingReport
-from twophase.pipeline.routed import Routed, _existing_audit, routed
+from twophase.pipeline.routed import Routed, existing_audit, routed
 from twophase.pipeline.sized import Sized, finished, sized
 from twophase.sizing.job import SizingJob
 from twophase.sizing.methods import Method, Sizing, by_rounding
@@ -52,7 +52,7 @@ def _restored(district: District, record: Record) -> Routed:
     job = SizingJob(
         district, Route(**{**parts, "report": report}), tuple(record["failing"]), inherited
     )
-    baseline, before = by_rounding(job), _existing_audit(district, job.failing)
+    baseline, before = by_rounding(job), existing_audit(district, job.failing)
     return Routed(baseline, before, record["rounds"], time.monotonic() - started)
 
 
