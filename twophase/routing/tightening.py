@@ -102,7 +102,8 @@ class Tightener:
                 pipe_w[rows[street]], broken[thin], shrunk[thin] = 0.0, False, False
             else:
                 shrunk[thin] = True
-        fitting_w = (1 - _MARGIN * self.rounds) * heat_w[shrunk] / used[shrunk]
+        # Sizes come in steps, so a small shift of flow may change nothing: grow bolder each round.
+        fitting_w = max(1 - _MARGIN * 3 ** (self.rounds - 1), 0.7) * heat_w[shrunk] / used[shrunk]
         pipe_w[rows[shrunk]] = np.minimum(pipe_w[rows[shrunk]], fitting_w)
         self.tightening = replace(self.tightening, pipe_w=pipe_w)
 

@@ -18,7 +18,7 @@ from twophase.routing.hydraulic.aggregation import aggregated, in_loops
 from twophase.routing.hydraulic.formulation import Formulation
 from twophase.routing.hydraulic.model import HydraulicModel, Solution
 from twophase.routing.hydraulic.pruning import on_shortest_paths
-from twophase.routing.hydraulic.search import Search
+from twophase.routing.hydraulic.search import KEPT_BACK_S, Search
 from twophase.routing.hydraulic.start import sketched
 from twophase.routing.hydraulic.target import targets_pa_m
 from twophase.routing.options import RoutingOptions
@@ -99,7 +99,7 @@ class Attempt:
         scout = Search(
             HydraulicModel(problem, cases=cases),
             replace(self.options, gap=0.9 * self.options.gap),
-            now + 0.7 * (self.deadline - now),
+            self.deadline - min(0.3 * (self.deadline - now), KEPT_BACK_S),
         )
         self._run(scout)
         return scout

@@ -19,6 +19,7 @@ from twophase.routing.solver import MilpSession, Solved
 _MOST_CUT_ROUNDS = 40
 _MOST_BRANCHINGS = 4  # beside those that end by adding pressures
 _ELASTIC_GAP = 0.01
+KEPT_BACK_S = 30.0  # the most that a long step leaves for the short one after it
 _WORTH_REBUILDING = 0.01  # of the new pipes' annuity
 _RESTRICTED_GAP_SHARE, _LEAST_RESTRICTED_GAP = 0.2, 2e-3
 
@@ -190,7 +191,8 @@ class Search:
         log.info(
             f"Routing: branching from a gap of {self.gap:.3%}" if best else "Routing: branching"
         )
-        with self._within(0.65 if self.model.extends_a_mesh else 0.9):  # `_mend` may need the rest
+        kept_back = 0.35 if self.model.extends_a_mesh else 0.1  # for `_mend`
+        with self._within(1 - min(kept_back, KEPT_BACK_S / max(self.session.left_s, 1.0))):
             solved = self._solve(self._allowed_eur - self.lead_eur, warm=best is not None)
         self.bound = max(self.bound, solved.bound) if solved.status != Outcome.INFEASIBLE else -inf
         return solved.status
