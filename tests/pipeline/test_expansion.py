@@ -108,3 +108,11 @@ def test_a_generated_city_is_expanded_within_its_limits():
     result = twophase.design(twophase.generate(120, layout="city", plants=3, candidates=30, seed=1))
     assert result.feasible
     assert 120 < result.summary["consumers_connected"] <= 150
+
+
+def test_an_old_breach_stays_where_relaying_would_worsen_another():
+    relayable = {**OLD, "replaceable": True}
+    pipes = [("P", "a", 100, relayable), ("a", "b", 100, OLD), ("P", "b", 210, OLD)]
+    result = twophase.design(district(pipes, [("b", 450, SERVED)]))
+    assert set(result.pipes.action) == {"kept"}
+    assert [v["preexisting"] for v in result.summary["violations"]] == [True] * 3

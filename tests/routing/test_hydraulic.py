@@ -7,7 +7,7 @@ import pytest
 import twophase
 from tests.plans import district, random_district
 from twophase.model.cases import largest_plants
-from twophase.physics.audit import audit_as_it_stands, existing_part
+from twophase.physics.audit import existing_audit
 from twophase.physics.costs import plant_investment_eur
 from twophase.routing import heat_flow, hydraulic
 from twophase.routing.hydraulic.pruning import on_shortest_paths
@@ -29,9 +29,8 @@ OPTIONAL, EXISTING = {"status": "optional"}, {"status": "existing"}
 
 
 def routed(source, outages=0, **options):
-    failing, existing = largest_plants(source, outages), existing_part(source)
-    before = existing and audit_as_it_stands(existing, failing)
-    tightening = Tightener(source, before).tightening
+    failing = largest_plants(source, outages)
+    tightening = Tightener(source, existing_audit(source, failing)).tightening
     return hydraulic.route(source, RoutingOptions(tightening, failing=failing, **options))
 
 

@@ -245,8 +245,9 @@ class Catalogue(Table):
 
     def index_of(self, dn: Floats) -> Ints:
         """The row of each nominal size, or -1."""
-        rows = {size: row for row, size in enumerate(self.dn.tolist())}
-        return np.fromiter((rows.get(size, -1) for size in dn.tolist()), int, len(dn))
+        order = self.dn.argsort()
+        rows = order[self.dn[order[:-1]].searchsorted(dn)] if len(order) else np.zeros(len(dn), int)
+        return np.where(np.isin(dn, self.dn), rows, -1)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

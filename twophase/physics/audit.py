@@ -11,9 +11,11 @@ from twophase.model.cases import Case, load_cases
 from twophase.model.design import Violation
 from twophase.model.district import District, part_of, reached
 from twophase.model.errors import InputError, Problem, name_some
+from twophase.model.progress import log
+from twophase.model.tables import Plants
 from twophase.physics.dispatch import dispatched_state
 from twophase.physics.dispatch_step import MARGIN
-from twophase.physics.limits import Inherited, violations
+from twophase.physics.limits import Inherited, excused_overload, violations
 from twophase.physics.network import Network
 from twophase.physics.state import State
 
@@ -49,12 +51,25 @@ class Audit:
 
     @property
     def added_w(self) -> Floats:
-        """The capacity that must be bought, with the room that a dispatch leaves itself."""
-        plants, heat_w = self.district.plants, self.plant_heat_w
-        short_w = np.where(
-            heat_w > plants.standing_w + 1e-6, heat_w / (1 - MARGIN) - plants.standing_w, 0.0
-        )
-        return np.asarray(np.minimum(short_w, plants.addable_w))
+        return _shortfall_w(self.district.plants, self.plant_heat_w)
+
+
+def _shortfall_w(plants: Plants, heat_w: Floats) -> Floats:
+    """The capacity to buy for this heat, with the room that a dispatch leaves itself."""
+    short_w = np.where(
+        heat_w > plants.standing_w + 1e-6, heat_w / (1 - MARGIN) - plants.standing_w, 0.0
+    )
+    return np.asarray(np.minimum(short_w, plants.addable_w))
+
+
+def enlarged(district: District, heat_w: Floats) -> District:
+    """The district with its plants enlarged for this heat, as far as they can be."""
+    plants = district.plants
+    added_w = _shortfall_w(plants, heat_w)
+    grown = replace(
+        plants, capacity_w=plants.capacity_w + added_w, max_added_w=plants.max_added_w - added_w
+    )
+    return replace(district, plants=grown)
 
 
 def audit(
@@ -72,7 +87,8 @@ def audit(
     for case in cases:
         set_flows = _set_flows(network, case) if case.kind == "peak" else None
         start = earlier.get(case.name, states[0] if case.kind == "outage" else None)
-        states.append(dispatched_state(network, case, planned_w, set_flows, start))
+        overload = excused_overload(network.district, case, inherited or {})
+        states.append(dispatched_state(network, case, planned_w, set_flows, start, overload))
         # What one case has to buy, the next may use.
         planned_w = np.maximum(planned_w, states[-1].plant_heat_w / (1 - MARGIN))
         planned_w = np.minimum(planned_w, plants.standing_w + plants.addable_w)
@@ -109,12 +125,16 @@ def _set_flows(network: Network, case: Case) -> Floats:
     return set_flows
 
 
-def existing_part(district: District) -> District | None:
-    """The network in the ground with its present consumers, if it has any and a plant."""
+def existing_audit(district: District, failing: tuple[str, ...] = ()) -> Audit | None:
+    """Of the network in the ground with its present consumers, if it has any and a plant."""
     standing = district.plants.standing_w > 0
-    served = district.consumers.existing
-    served = served & reached(district, district.pipes.existing, standing)[district.consumers.node]
-    return part_of(district, district.pipes.existing, served, standing) if served.any() else None
+    fed = reached(district, district.pipes.existing, standing)[district.consumers.node]
+    if not (served := district.consumers.existing & fed).any():
+        return None
+    log.info("Simulating the existing network")
+    existing = part_of(district, district.pipes.existing, served, standing)
+    unset = replace(existing.plants, set_flow_kg_s=np.full(len(existing.plants), np.nan))
+    return audit_as_it_stands(replace(existing, plants=unset), failing)
 
 
 def with_decisions(audit: Audit) -> District:
@@ -130,10 +150,5 @@ def with_decisions(audit: Audit) -> District:
     set_flows[
         best_by(topology.plant_piece, np.where(set_flows >= largest / 4, spare_w, -np.inf))
     ] = np.nan
-    enlarged = replace(
-        plants,
-        capacity_w=plants.capacity_w + added_w,
-        max_added_w=plants.max_added_w - added_w,
-        set_flow_kg_s=set_flows,
-    )
-    return replace(audit.district, plants=enlarged)
+    repeating = replace(audit.district, plants=replace(plants, set_flow_kg_s=set_flows))
+    return enlarged(repeating, audit.plant_heat_w)

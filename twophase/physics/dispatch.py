@@ -29,11 +29,13 @@ def dispatched_state(
     planned_w: Floats | None = None,
     set_flow_kg_s: Floats | None = None,
     near: State | None = None,
+    overload: Floats | float = 1.0,
 ) -> State:
     """The state of a case, with the plants dispatched.
 
     A plant goes past `planned_w` (by default, its standing capacity) only where it must. Plants
-    with a `set_flow_kg_s` other than NaN feed just that.
+    with a `set_flow_kg_s` other than NaN feed just that. A pipe may carry `overload` times its
+    capacity.
     """
     plants, piece = network.district.plants, network.topology.plant_piece
     fixed = np.full(len(plants), np.nan) if set_flow_kg_s is None else set_flow_kg_s
@@ -47,7 +49,8 @@ def dispatched_state(
     if (alone and not len(boosters)) or not state.drawing.any():
         return state
     # At little or no load, the losses are most of the heat.
-    return _improved(replace(goal, total_w=max(load_w, float(state.plant_heat_w.sum()))), state)
+    goal = replace(goal, total_w=max(load_w, float(state.plant_heat_w.sum())))
+    return _improved(goal, state, overload * limits.capacity_kg_s(state))
 
 
 def _first_state(goal: Goal, near: State | None) -> State:
@@ -66,9 +69,9 @@ def _simulated(goal: Goal, weight: Floats, level: Floats | float, near: State | 
     return steady_state(goal.network, goal.case, dispatch, near)
 
 
-def _improved(goal: Goal, state: State) -> State:
+def _improved(goal: Goal, state: State, capacity_kg_s: Floats) -> State:
     largest_kg_s = catalogue_flows_kg_s(state.district)[-1]
-    capacity_kg_s = np.maximum(limits.capacity_kg_s(state), goal.network.enlargeable * largest_kg_s)
+    capacity_kg_s = np.maximum(capacity_kg_s, goal.network.enlargeable * largest_kg_s)
     radius = 0.5
     merit, model = goal.merit(state, capacity_kg_s), LinearModel(goal, state, capacity_kg_s)
     for _ in range(_MOST_ROUNDS):

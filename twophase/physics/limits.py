@@ -1,13 +1,13 @@
 """The limits that a network must keep, and words for those that it breaks."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from twophase.model.arrays import Floats, given_or
-from twophase.model.cases import Case
+from twophase.model.cases import Case, outage_case
 from twophase.model.design import Limit, Violation
 from twophase.model.district import District
 from twophase.model.errors import quoted
@@ -64,8 +64,23 @@ def violations(state: State, inherited: Inherited | None = None) -> list[Violati
     return [replace(v, preexisting=True) if _no_worse(v, inherited or {}) else v for v in found]
 
 
-def inherited_from(states: Iterable[State]) -> Inherited:
-    return {(v.kind, v.id, v.case): v.value for state in states for v in violations(state)}
+def inherited_from(states: Sequence[State], failing: Sequence[str] = ()) -> Inherited:
+    """The peak comes first. It also stands for the outage of a plant that is not there yet."""
+    cases = {state.case.name: state for state in states}
+    cases = {outage_case(states[0].district, p).name: states[0] for p in failing if states} | cases
+    return {(v.kind, v.id, case): v.value for case, s in cases.items() for v in violations(s)}
+
+
+def excused_overload(district: District, case: Case, inherited: Inherited) -> Floats:
+    """By pipe: how many times its capacity it carries today in this case, and at least 1."""
+    limits, factor = case_settings(district.settings, case).hydraulics, np.ones(len(district.pipes))
+    rows = {name: row for row, name in enumerate(district.pipes.id)} if inherited else {}
+    for (kind, name, when), value in inherited.items():
+        if when == case.name and kind in ("gradient", "velocity") and name in rows:
+            steep = np.sqrt(value / limits.max_gradient_pa_m)
+            times = steep if kind == "gradient" else value / (limits.max_velocity_m_s or np.inf)
+            factor[rows[name]] = max(factor[rows[name]], times)
+    return np.where(district.pipes.existing, factor, 1.0)
 
 
 def _no_worse(breach: Violation, inherited: Inherited) -> bool:

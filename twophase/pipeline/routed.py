@@ -4,15 +4,13 @@ import time
 from dataclasses import dataclass, replace
 from importlib import import_module
 
-import numpy as np
-
 from twophase.model.cases import Outages, largest_plants
 from twophase.model.district import District
 from twophase.model.errors import InfeasibleError, InputError, Problem, choice, name_some, quoted
 from twophase.model.outcome import Outcome
 from twophase.model.progress import log
 from twophase.model.route import Route
-from twophase.physics.audit import Audit, audit_as_it_stands, existing_part, with_decisions
+from twophase.physics.audit import Audit, existing_audit, with_decisions
 from twophase.physics.capacity import capacity_problems
 from twophase.physics.limits import explain, inherited_from
 from twophase.routing.options import RoutingOptions
@@ -81,7 +79,7 @@ class _Search:
 
     def holding(self, failing: tuple[str, ...]) -> Routed:
         before = existing_audit(self.district, failing)
-        inherited = inherited_from(before.states) if before else {}
+        inherited = inherited_from(before.states if before else [], failing)
         tightener = Tightener(self.district, before)
         while True:
             route, started = self._route(tightener, failing), time.monotonic()
@@ -127,15 +125,6 @@ def _option_problems(
         ),
     ]
     return [Problem(cause, remedy) for wrong, cause, remedy in faults if wrong]
-
-
-def existing_audit(district: District, failing: tuple[str, ...]) -> Audit | None:
-    existing = existing_part(district)
-    if existing is None:
-        return None
-    log.info("Simulating the existing network")
-    unset = replace(existing.plants, set_flow_kg_s=np.full(len(existing.plants), np.nan))
-    return audit_as_it_stands(replace(existing, plants=unset), failing)
 
 
 def _verdict(route: Route) -> str:

@@ -12,7 +12,8 @@ from twophase.model.district import District
 from twophase.model.errors import InfeasibleError
 from twophase.model.outcome import Outcome
 from twophase.model.progress import log
-from twophase.physics.audit import Audit, audit_as_it_stands, with_decisions
+from twophase.physics.audit import Audit, audit_as_it_stands, enlarged, with_decisions
+from twophase.physics.dispatch_step import MARGIN
 from twophase.physics.limits import explain
 from twophase.physics.results import as_design
 from twophase.pipeline.routed import Routed
@@ -26,6 +27,7 @@ from twophase.sizing.solvers.problem import NlpSolver
 
 # The weights of pumping to try in turn, when the route is improved at catalogue prices.
 _PUMPING_WEIGHTS = (1.5, 1.0, 3.0)
+_MOST_CHECKS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,18 +101,22 @@ def finished(route: Routed, result: Sized) -> Design:
 
 
 def _verified(job: SizingJob, trial: Trial) -> tuple[Trial, District, Audit]:
-    """The dispatch of a period or outage is found anew, so it may load a pipe a little more."""
-    while True:
-        built = with_decisions(trial.audit)
+    """The dispatch of a period or outage is found anew, and may ask a little more."""
+    built = with_decisions(trial.audit)
+    for _ in range(_MOST_CHECKS):
         audit = audit_as_it_stands(built, job.failing, job.inherited)
         if not audit.caused:
             return trial, built, audit
+        if any(breach.kind == "plant_capacity" for breach in audit.caused):
+            built = enlarged(built, audit.plant_heat_w * (1 + MARGIN))
+            continue
         mended = repaired(job, Trial(trial.size, audit))
         if np.array_equal(mended.size, trial.size):
-            raise InfeasibleError(
-                f"The design fails its last check:\n{explain(audit.caused, audit.states)}"
-            )
-        trial = mended
+            break
+        trial, built = mended, with_decisions(mended.audit)
+    raise InfeasibleError(
+        f"The design fails its last check:\n{explain(audit.caused, audit.states)}"
+    )
 
 
 def _routing_figures(route: Routed) -> dict[str, Any]:

@@ -64,11 +64,17 @@ class HeadProgramme:
 
     def _through(self, node: int, pipe: int, behind: Front, worth_eur_pa: float) -> Front:
         options = self.tree.usable[pipe].nonzero()[0]
+        if len(options) == 1:
+            place = (pipe, options[0])
+            self.chosen[node] = (_END.drop_pa, options)
+            return Front(
+                behind.drop_pa + self.tree.drop_pa[place],
+                behind.cost_eur + self.tree.cost_eur[place],
+            )
         drop = (self.tree.drop_pa[pipe, options][:, None] + behind.drop_pa).ravel()
         cost = (self.tree.cost_eur[pipe, options][:, None] + behind.cost_eur).ravel()
         kept = drop.argsort(stable=True)
-        if len(options) > 1:
-            kept = kept[_record_lows(cost[kept])]
+        kept = kept[_record_lows(cost[kept])]
         if worth_eur_pa < np.inf:
             kept = kept[_record_lows((cost[kept] + worth_eur_pa * drop[kept])[::-1])[::-1]]
         if len(kept) > MOST_POINTS:

@@ -12,7 +12,10 @@ _LEAST_GRADIENT_PA_M = 0.05
 
 def repaired(job: SizingJob, trial: Trial) -> Trial:
     """A trial that holds, unless larger pipes cannot mend it. Sizes only grow, so this ends."""
+    holding = None
     while trial.audit.violations:
+        # Relaying a pipe that is overloaded today can overload another in its loop.
+        holding = trial if trial.holds else holding
         size = np.maximum(trial.size, _enough_for_flows(job, trial))
         if np.array_equal(size, trial.size):
             pressed = {
@@ -24,7 +27,7 @@ def repaired(job: SizingJob, trial: Trial) -> Trial:
         if np.array_equal(size, trial.size):
             break
         trial = job.trial(size, trial.audit)
-    return trial
+    return trial if trial.holds else holding or trial
 
 
 def _enough_for_flows(job: SizingJob, trial: Trial) -> Ints:

@@ -15,7 +15,8 @@ from twophase.model.design import Design
 from twophase.model.district import District
 from twophase.model.outcome import Outcome
 from twophase.model.route import Route, RoutingReport
-from twophase.pipeline.routed import Routed, existing_audit, routed
+from twophase.physics.audit import existing_audit
+from twophase.pipeline.routed import Routed, routed
 from twophase.pipeline.sized import Sized, finished, sized
 from twophase.sizing.job import SizingJob
 from twophase.sizing.methods import Method, Sizing, by_rounding

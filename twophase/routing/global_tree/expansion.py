@@ -1,17 +1,15 @@
 """The data of the model: each pipe's ranges and fitted laws, and the limits with their margins."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from twophase.model.arrays import Floats, Ints, Texts, given_or
-from twophase.model.district import District
 from twophase.model.errors import InputError, Problem, quoted
 from twophase.model.settings import SETTINGS_FILE
 from twophase.model.units import BAR, KW
 from twophase.physics import limits, pipe
-from twophase.physics.audit import audit_as_it_stands, existing_part
 from twophase.physics.costs import pipe_annuity, pipe_investment_eur
 from twophase.physics.dispatch_step import MARGIN
 from twophase.physics.network import Network
@@ -55,14 +53,6 @@ class Trench:
     @property
     def fits(self) -> list[ThermalFit]:
         return [line.fit for line in (self.supply, self.back) if line.fit]
-
-
-def inherited_breaches(district: District) -> limits.Inherited:
-    existing = existing_part(district)
-    if existing is None:
-        return {}
-    unset = replace(existing.plants, set_flow_kg_s=np.full(len(existing.plants), np.nan))
-    return limits.inherited_from(audit_as_it_stands(replace(existing, plants=unset)).states)
 
 
 class Expansion:

@@ -10,8 +10,9 @@ from twophase.model.outcome import Outcome
 from twophase.model.progress import log
 from twophase.model.route import Route, RoutingReport
 from twophase.model.units import BAR, KW
+from twophase.physics.limits import inherited_from
 from twophase.routing.global_tree.decision import Decision, required_only
-from twophase.routing.global_tree.expansion import Expansion, inherited_breaches
+from twophase.routing.global_tree.expansion import Expansion
 from twophase.routing.global_tree.scope import check_scope
 from twophase.routing.global_tree.sizes import one_size_up, provisional_sizes
 from twophase.routing.global_tree.tree import Tree
@@ -49,7 +50,8 @@ def route(district: District, options: RoutingOptions) -> Route:
     """
     started = time.monotonic()
     check_scope(district)
-    tree, inherited = Tree(district, options.tightening.excluded), inherited_breaches(district)
+    tree, today = Tree(district, options.tightening.excluded), options.tightening.today
+    inherited = inherited_from(today.states if today else [])
     size = provisional_sizes(tree)
     for _ in range(1 + _MOST_ENLARGEMENTS):
         expansion = Expansion(tree, size, options.tightening, inherited)
