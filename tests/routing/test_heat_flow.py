@@ -7,6 +7,9 @@ from scipy.optimize import linprog
 
 import twophase
 from tests.plans import district, random_district
+from twophase.routing import lagrangian
+from twophase.routing.chain_model import ChainModel
+from twophase.routing.folding import folded
 from twophase.routing.heat_flow import route
 from twophase.routing.linearisation import fitted_lines
 from twophase.routing.options import RoutingOptions, Tightening
@@ -197,3 +200,17 @@ def test_no_main_runs_through_a_building(status):
     assert solved(corner("service")).pipes.tolist() == [True, True, True, True, False]
     assert_same_optimum(corner("service"))
     assert "house-b" not in twophase.design(corner("service")).pipes.id.tolist()
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(
+    ("kind", "slack"),
+    [({}, 0.01), ({"existing": 0.2}, 1.0), ({"catalogue": NARROW, "nodes": 12}, 1.0)],
+    ids=["plain", "existing", "narrow"],
+)
+def test_the_toll_bound_is_a_bound_and_close(seed, kind, slack):
+    given = random_district(seed, **{"nodes": 40, "loops": 10, **kind}, settings=STEEP)
+    best, chains = solved(given).report, ChainModel(folded(heat_flow_problem(given)))
+    assert (best.status, lagrangian.worthwhile(chains)) == ("optimal", True)
+    bound = lagrangian.TollBound(chains).raised(np.inf)
+    assert (1 - slack) * best.objective_eur < bound <= best.objective_eur + 1e-6

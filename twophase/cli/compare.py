@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import twophase
+from twophase.cli import plan
 from twophase.cli.common import OutOption, SetOption, overrides, say, setting_value
-from twophase.cli.plan import OutagesOption, outage_count
 from twophase.io.folders import check_target
 from twophase.model.errors import InfeasibleError, InputError, Problem, SolverError, quoted
 from twophase.model.outcome import Outcome
@@ -53,12 +53,12 @@ def compare(
     ] = None,
     jobs: Annotated[int | None, _option("N", "Local processes; one a core by default.")] = None,
     scheduler: Annotated[str | None, _option("ADDRESS", "Run on this Dask cluster.")] = None,
-    routing: Annotated[str | None, _option("R", "As in design.")] = None,
-    outages: OutagesOption = "0",
-    nlp_solver: Annotated[str, _option("S", "ipopt, cyipopt, sqp or pyoptsparse:NAME.")] = "ipopt",
-    milp_solver: Annotated[str, _option("S", "Any Pyomo solver's name.")] = "highs",
-    gap: Annotated[float, _option("G", "Routing gap to stop at, as a share.")] = 1e-4,
-    time_limit: Annotated[float, _option("SECONDS", "For routing each district.")] = 60.0,
+    routing: plan.RoutingOption = None,
+    outages: plan.OutagesOption = "0",
+    nlp_solver: plan.NlpSolverOption = "ipopt",
+    milp_solver: plan.MilpSolverOption = "highs",
+    gap: plan.GapOption = 1e-4,
+    time_limit: plan.TimeLimitOption = None,
     settings: SetOption = None,
 ) -> None:
     """Route each district once, and size it by all eight methods.
@@ -75,7 +75,7 @@ def compare(
         jobs=jobs,
         scheduler=scheduler,
         routing=routing,
-        outages=outage_count(outages),
+        outages=plan.outage_count(outages),
         nlp_solver=nlp_solver,
         milp_solver=milp_solver,
         gap=gap,

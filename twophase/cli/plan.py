@@ -19,6 +19,23 @@ if TYPE_CHECKING:
 OutagesOption = Annotated[
     str, typer.Option(metavar="N|all", help="Hold with any one of the N largest plants out.")
 ]
+RoutingOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="R", help="heat-flow (default), hydraulic (default with --outages) or global."
+    ),
+]
+NlpSolverOption = Annotated[
+    str, typer.Option(metavar="S", help="ipopt, cyipopt, sqp or pyoptsparse:NAME.")
+]
+MilpSolverOption = Annotated[str, typer.Option(metavar="S", help="Any Pyomo solver's name.")]
+GapOption = Annotated[
+    float, typer.Option(metavar="G", help="Routing gap to stop at, as a share: 0.01 is 1 %.")
+]
+TimeLimitOption = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="For routing: by default 45, or 240 with --outages."),
+]
 
 
 def register(app: typer.Typer) -> None:
@@ -32,25 +49,12 @@ def design(
     method: Annotated[
         str, typer.Option(metavar="M", help="discrete, round, ramp_1, ramp_2, or th_1 to th_4.")
     ] = "discrete",
-    routing: Annotated[
-        str | None,
-        typer.Option(
-            metavar="R", help="heat-flow (default), hydraulic (default with --outages) or global."
-        ),
-    ] = None,
+    routing: RoutingOption = None,
     outages: OutagesOption = "0",
-    nlp_solver: Annotated[
-        str, typer.Option(metavar="S", help="ipopt, cyipopt, sqp or pyoptsparse:NAME.")
-    ] = "ipopt",
-    milp_solver: Annotated[
-        str, typer.Option(metavar="S", help="Any Pyomo solver's name.")
-    ] = "highs",
-    gap: Annotated[
-        float, typer.Option(metavar="G", help="Routing gap to stop at, as a share: 0.01 is 1 %.")
-    ] = 1e-4,
-    time_limit: Annotated[
-        float, typer.Option(metavar="SECONDS", help="For routing, which then returns its best.")
-    ] = 60.0,
+    nlp_solver: NlpSolverOption = "ipopt",
+    milp_solver: MilpSolverOption = "highs",
+    gap: GapOption = 1e-4,
+    time_limit: TimeLimitOption = None,
     settings: SetOption = None,
 ) -> None:
     """Route and size a network, and prove by simulation that it holds."""

@@ -22,13 +22,14 @@ def design(
     nlp_solver: str = "ipopt",
     milp_solver: str = "highs",
     gap: float = 1e-4,
-    time_limit: float = 60.0,
+    time_limit: float | None = None,
 ) -> Design:
     """Route and size a network, and prove by simulation that it keeps its limits.
 
     `method` is `discrete`, `round`, `ramp_1`, `ramp_2`, `th_1` to `th_4`, or a `Penalization`.
     `routing` is `heat-flow`, `hydraulic` (the default with `outages`) or `global`. It stops at
-    `gap`, a share of the new pipes' annuity, or with its best after `time_limit` seconds.
+    `gap`, a share of the new pipes' annuity, or with its best after `time_limit` seconds: by
+    default 45, or 240 with outages.
 
     Raises `InputError`, `InfeasibleError` or `SolverError`.
     """

@@ -13,7 +13,7 @@ from twophase.model.route import Route
 from twophase.physics.audit import Audit, existing_audit, with_decisions
 from twophase.physics.capacity import capacity_problems
 from twophase.physics.limits import explain, inherited_from
-from twophase.routing.options import RoutingOptions
+from twophase.routing.options import OUTAGES_TIME_LIMIT_S, TIME_LIMIT_S, RoutingOptions
 from twophase.routing.solver import check_solver
 from twophase.routing.tightening import Tightener
 from twophase.sizing.job import SizingJob
@@ -44,11 +44,13 @@ def routed(
     outages: Outages = 0,
     milp_solver: str = "highs",
     gap: float = 1e-4,
-    time_limit: float = 60.0,
+    time_limit: float | None = None,
 ) -> Routed:
     failing = largest_plants(district, outages)
     routing = choice("routing", routing or ("hydraulic" if failing else "heat-flow"), FORMULATIONS)
     check_solver(milp_solver)
+    if time_limit is None:
+        time_limit = OUTAGES_TIME_LIMIT_S if failing else TIME_LIMIT_S
     if problems := [
         *_option_problems(routing, failing, gap, time_limit),
         *capacity_problems(district, hottest=routing == "global"),

@@ -8,6 +8,7 @@ from twophase.model.district import District
 from twophase.model.outcome import Outcome
 from twophase.model.progress import log
 from twophase.model.route import Route, RoutingReport
+from twophase.routing import lagrangian
 from twophase.routing.chain_model import ChainModel
 from twophase.routing.cuts import add_violated_cuts
 from twophase.routing.folding import folded
@@ -18,8 +19,10 @@ from twophase.routing.solver import MilpSession
 from twophase.routing.start import searched_plan
 
 _MOST_CUT_ROUNDS = 60
-_SWEEPS = 80
-_ANNEAL_FROM_LOOPS = 60  # below this, the solver finds the optimum sooner than annealing would
+_SWEEPS = 50
+_LARGE_FROM_LOOPS = (
+    60  # below this, the solver finds the optimum sooner than tolls and annealing would
+)
 
 
 def route(district: District, options: RoutingOptions) -> Route:
@@ -82,7 +85,7 @@ class Search:
         self.bound = self.chains.least_eur()
         status = self._cut()
         if status == Outcome.OPTIMAL and self.gap > self.options.gap:
-            self._improve_start()
+            self._improve()
         # The gap is relative to the pipes of the plan found, so a smaller one needs a rerun.
         for _ in range(3):
             if status == Outcome.OPTIMAL and self.gap > self.options.gap:
@@ -110,17 +113,24 @@ class Search:
                 break
         return relaxed.status
 
-    def _improve_start(self) -> None:
+    def _improve(self) -> None:
         """Take the relaxation's solution if it is whole, or else search on from it."""
         values = (variable.value or 0.0 for variable in self.chains.model.binaries.values())
         if all(min(value, 1 - value) < 1e-9 for value in values):
             self._offer(self.chains.plan(), by_solver=True)
             return
-        sweeps = _SWEEPS * (self.chains.loop_count >= _ANNEAL_FROM_LOOPS)
-        deadline, connected = self._share_of(self.session.deadline, 0.6), self.chains.connected()
-        self._offer(
-            searched_plan(self.problem, connected, deadline, sweeps, self.chains.built_shares())
-        )
+        large = self.chains.loop_count >= _LARGE_FROM_LOOPS
+        if large and lagrangian.worthwhile(self.chains):
+            log.info(f"Routing: raising the bound from a gap of {self.gap:.3%}")
+            tolls = lagrangian.TollBound(self.chains)
+            self.bound = max(self.bound, tolls.raised(self._share_of(self.session.deadline, 0.45)))
+        if self.gap > self.options.gap:
+            deadline, connected = (
+                self._share_of(self.session.deadline, 0.8),
+                self.chains.connected(),
+            )
+            hint = self.chains.built_shares()
+            self._offer(searched_plan(self.problem, connected, deadline, _SWEEPS * large, hint))
 
     def _branch(self) -> Outcome:
         warm = self.best.within_capacity

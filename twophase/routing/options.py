@@ -9,6 +9,9 @@ from twophase.model.arrays import Flags, Floats
 from twophase.model.district import District
 from twophase.physics.audit import Audit
 
+# With sizing, a city then takes under two minutes, or five with outages.
+TIME_LIMIT_S, OUTAGES_TIME_LIMIT_S = 45.0, 240.0
+
 
 @dataclass(frozen=True, eq=False)
 class Tightening:
@@ -41,7 +44,7 @@ class RoutingOptions:
     tightening: Tightening
     solver: str = "highs"
     gap: float = 1e-4  # objective less bound, over the annuity of the new pipes
-    time_limit_s: float = 60.0
+    time_limit_s: float = TIME_LIMIT_S
     failing: tuple[str, ...] = ()  # ids of the plants whose outage the network must survive
 
 

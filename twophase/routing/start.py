@@ -1,5 +1,7 @@
 """A good route without any solver: the MILP's start, and the answer if its time runs out."""
 
+import time
+
 import numpy as np
 
 from twophase.model.arrays import Flags, Floats
@@ -51,8 +53,10 @@ def searched_plan(
     )
     most_kw, flow = graph.capacity.copy(), None
     if hint is not None:
-        flow = tree_flow(graph, graph.fixed * (1.01 - np.pad(hint, (0, len(most_kw) - count))))
-    temperatures = np.geomspace(0.3, 0.02, sweeps).tolist()
+        flow = _best_descent(
+            graph, np.pad(hint, (0, len(most_kw) - count)), deadline, 1 + sweeps // 10
+        )
+    temperatures = np.geomspace(0.2, 0.02, sweeps).tolist()
     for _ in range(_MOST_FITTINGS):
         flow = SwapSearch(graph, flow).run(temperatures, deadline)
         plan = plan_along(problem, connected, flow[:count], flow[count:])
@@ -64,3 +68,16 @@ def searched_plan(
         fitting = most_kw[tight] * abs(flow[tight]) / with_losses[tight] * (1 - 1e-3)
         graph.capacity[tight], temperatures = np.minimum(graph.capacity[tight], fitting), []
     return plan
+
+
+def _best_descent(graph: FlowGraph, built: Floats, deadline: float, tries: int) -> Floats:
+    """Descend from several trees that follow a hint, ever more loosely, and keep the best flow."""
+    random, searches = np.random.default_rng(0), []
+    for attempt in range(tries):
+        noise = random.lognormal(0.0, 0.3 * (attempt > 1), len(built))
+        weight = graph.fixed.clip(0) ** (0.3 if attempt % 2 else 1.0) * (1.01 - built) * noise
+        searches.append(SwapSearch(graph, tree_flow(graph, weight)))
+        searches[-1].run([], deadline)
+        if time.monotonic() > deadline:
+            break
+    return min(searches, key=lambda search: search.total_cost).flow

@@ -34,7 +34,7 @@ def compare(
     nlp_solver: str = "ipopt",
     milp_solver: str = "highs",
     gap: float = 1e-4,
-    time_limit: float = 60.0,
+    time_limit: float | None = None,
 ) -> Comparison:
     """Route each district once, and size it by each method: by default all eight.
 
