@@ -1,6 +1,6 @@
 """Time, peak memory, gap and cost by phase, from 100 to 10,000 consumers, and for district4.
 
-    python experiments/benchmark.py [scale] [district4] [peers] [tiny]
+    python experiments/benchmark.py [scale] [city] [district4] [peers] [tiny]
 
 Each job runs in a process of its own, from the files to the written result. The parts `district4`
 and `peers` need TWOPHASE_DATA. topotherm joins the peers where it can be imported.
@@ -78,6 +78,13 @@ def scale():
     yield job("town", twophase.generate(10_000))
     three = twophase.generate(3240, layout="grid", loops=120, plants=3)
     yield job("grid, three plants, gap 2 %", three, "--gap", "0.02")
+
+
+def city():
+    """With its ordinary prices. resilience.py has the same city at the paper's."""
+    meshed = twophase.generate(3187, layout="city", candidates=610)
+    for flags in (("--routing", "heat-flow"), ("--routing", "hydraulic"), ("--outages", "5")):
+        yield job(" ".join(flags), meshed, *flags, "--gap", "0.025")
 
 
 def district4():
@@ -201,7 +208,7 @@ def tiny():
 
 
 def main(names):
-    parts = {part.__name__: part for part in (scale, district4, peers, tiny)}
+    parts = {part.__name__: part for part in (scale, city, district4, peers, tiny)}
     for name in names or parts:
         if name in ("district4", "peers") and not (DATA / "district4").is_dir():
             print(f"{name}: skipped, because TWOPHASE_DATA holds no district4")

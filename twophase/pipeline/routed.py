@@ -96,8 +96,8 @@ class _Search:
     def _route(self, tightener: Tightener, failing: tuple[str, ...]) -> Route:
         formulation = import_module(f"twophase.routing.{FORMULATIONS[self.routing]}")
         # Global routing has the physics inside, so it needs no time kept back for a second round.
-        share = 1.0 if self.routing == "global" else tightener.share_of_time
-        limit_s = share * (self.time_limit_s - self.spent_s)
+        left_s = self.time_limit_s - self.spent_s
+        limit_s = left_s if self.routing == "global" else tightener.time_for_round_s(left_s)
         options = RoutingOptions(tightener.tightening, self.solver, self.gap, limit_s, failing)
         route: Route = formulation.route(self.district, options)
         report = route.report

@@ -23,6 +23,7 @@ from twophase.routing.options import Tightening
 # First the model's limits shrink; then optional consumers go, ever more of them.
 _SHRINKING_ROUNDS, _MOST_EXCLUSIONS, _MOST_ROUNDS = 3, 5, 9
 _MARGIN = 2e-3
+_MOST_KEPT_BACK_S = 25.0
 _BLAMED = 0.05  # the least share in a breach for which a consumer is left out
 
 
@@ -35,12 +36,11 @@ class Tightener:
             today_w = self._carried_w(before)
             self.tightening = replace(self.tightening, today_w=today_w, today=before)
 
-    @property
-    def share_of_time(self) -> float:
+    def time_for_round_s(self, left_s: float) -> float:
         """Where a capacity may prove too hopeful, time is kept back for another round."""
         plants, pipes = self.district.plants, self.district.pipes
         limited = np.isfinite(plants.standing_w).any() or pipes.existing.any()
-        return 0.7 if limited or self.rounds else 1.0
+        return left_s - min(0.3 * left_s, _MOST_KEPT_BACK_S) if limited or self.rounds else left_s
 
     def _rows(self, audit: Audit) -> Ints:
         return np.asarray(pd.Index(self.district.pipes.id).get_indexer(audit.district.pipes.id))
