@@ -14,7 +14,7 @@ LOSSLESS = {"routing.loss_intercept": 0, "routing.loss_slope": 0}
 
 
 def designed(source, routing):
-    design = twophase.design(source, "round", routing=routing)
+    design = twophase.design(source, "round", routing=routing, gap=0.001)
     assert design.feasible
     return design, design.summary["routing"]["rounds"]
 
@@ -42,6 +42,7 @@ def test_an_old_loop_is_filled_nearly_to_its_limit(routing):
     ]
     design, rounds = designed(district(pipes, [("a", 150, EXISTING), *street(50, 20)]), routing)
     assert rounds <= 3
+    assert design.summary["routing"]["gap"] <= 0.001
     assert 205 < rows(design.pipes).gradient_pa_m["P-a"] <= 250
 
 

@@ -12,7 +12,7 @@ from twophase.routing import lagrangian
 from twophase.routing.chain_model import ChainModel
 from twophase.routing.cuts import add_violated_cuts
 from twophase.routing.folding import folded
-from twophase.routing.options import RoutingOptions, relative_gap
+from twophase.routing.options import RoutingOptions, gap_scale_eur, relative_gap
 from twophase.routing.plan import Plan
 from twophase.routing.problem import HeatFlowProblem, heat_flow_problem, with_dearer_detours
 from twophase.routing.solver import MilpSession
@@ -141,7 +141,9 @@ class Search:
         )
         if warm:
             self.chains.start_from(self.best)
-        solved = self.session.solve(0.999 * self.options.gap * self.best.new_pipes_eur, warm)
+        solved = self.session.solve(
+            0.999 * self.options.gap * gap_scale_eur(self.best.new_pipes_eur), warm
+        )
         self.bound = max(self.bound, solved.bound)
         if solved.objective < inf:
             self._offer(self.chains.plan(), by_solver=True)

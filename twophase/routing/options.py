@@ -48,7 +48,12 @@ class RoutingOptions:
     failing: tuple[str, ...] = ()  # ids of the plants whose outage the network must survive
 
 
+def gap_scale_eur(new_pipes_eur: float) -> float:
+    """Without new pipes, a fixed sum: the default gap is then one euro a year."""
+    return new_pipes_eur if new_pipes_eur > 1e-3 else 10_000.0
+
+
 def relative_gap(objective_eur: float, bound_eur: float, new_pipes_eur: float) -> float:
     """Over the pipes' annuity, so that fuel which every design burns cannot flatter it."""
     rounding_eur = 1e-9 * abs(objective_eur) + 1e-6
-    return max(objective_eur - bound_eur - rounding_eur, 0.0) / max(new_pipes_eur, 1.0)
+    return max(objective_eur - bound_eur - rounding_eur, 0.0) / gap_scale_eur(new_pipes_eur)

@@ -62,7 +62,6 @@ class MilpSession:
 
     def __init__(self, model: Any, solver: str, deadline: float) -> None:
         self.model, self.solver, self.deadline = model, solver, deadline
-        self.highs_options: dict[str, Any] = {}
         self._highs = Highs(only_child_vars=True)
         self._highs.config.load_solution = False
         self._highs.config.log_level = logging.DEBUG
@@ -99,10 +98,7 @@ class MilpSession:
         # For an LP, HiGHS counts the time of its earlier runs against the limit.
         highs.config.time_limit = min(self.left_s + relax * self._spent_s, 1e9)
         highs.config.warmstart = warm
-        highs.highs_options = {
-            "solve_relaxation": relax, "mip_abs_gap": gap_eur, "mip_rel_gap": 0.0,
-            **self.highs_options,
-        }  # fmt: skip
+        highs.highs_options = {"solve_relaxation": relax, "mip_abs_gap": gap_eur, "mip_rel_gap": 0}
         started = time.monotonic()
         with interruptible():
             results = highs.solve(self.model)

@@ -13,7 +13,7 @@ from twophase.model.progress import log
 from twophase.routing.hydraulic.aggregation import in_loops
 from twophase.routing.hydraulic.model import HydraulicModel, Solution
 from twophase.routing.hydraulic.pressures import Pressures
-from twophase.routing.options import RoutingOptions, relative_gap
+from twophase.routing.options import RoutingOptions, gap_scale_eur, relative_gap
 from twophase.routing.solver import MilpSession, Solved
 
 _MOST_CUT_ROUNDS = 40
@@ -221,4 +221,4 @@ def _merit(solution: Solution) -> float:
 
 
 def _scale_eur(solution: Solution) -> float:
-    return solution.new_pipes_eur + 0.1 * solution.penalty_eur
+    return gap_scale_eur(solution.new_pipes_eur + 0.1 * solution.penalty_eur)
