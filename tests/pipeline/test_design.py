@@ -207,3 +207,10 @@ def test_own_columns_and_ids_come_through(tmp_path):
 def test_bad_options(options, words):
     with pytest.raises(twophase.InputError, match=words):
         twophase.design(district([("P", "a", 50)], [("a", 30)]), **options)
+
+
+def test_no_time_at_all_still_gives_limited_plants_a_design_that_holds():
+    result = twophase.design(twophase.generate(200, plants=4, seed=2), "round", time_limit=1e-6)
+    assert result.feasible
+    assert result.summary["routing"]["status"] == "time_limit"
+    assert result.summary["routing"]["gap"] > 0

@@ -135,4 +135,6 @@ def _verdict(route: Route) -> str:
             "No design that keeps the limits was found; a longer "
             "--time-limit may find one. In the best one:"
         )
-    return "No design keeps the limits. In the best one, with its pipes as large as helps:"
+    return (
+        "Infeasible: no design found keeps the limits. In the best, with pipes as large as helps:"
+    )

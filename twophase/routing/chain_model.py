@@ -203,7 +203,7 @@ class ChainModel:
                 for c in choices
             )
             least += float((chain.load_kw @ price).sum())
-        return least
+        return float(least)
 
     def start_from(self, plan: Plan) -> None:
         """Set the binaries to a plan's; the solver completes the flows."""

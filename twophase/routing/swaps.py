@@ -117,8 +117,11 @@ class SwapSearch:
         return self.flow if self.total_cost < best_cost else best
 
     def _descend(self, deadline: float) -> None:
+        """A route that overloads something is no use, so the deadline waits for one that fits."""
         for _ in range(_MOST_SWEEPS):
-            if not self._sweep(0.0, deadline):
+            capacity = np.where(self.flow > 0, *self.capacities)
+            fits = np.all(abs(self.flow) <= capacity + self.empty)
+            if not self._sweep(0.0, deadline if fits else np.inf):
                 break
 
     def _plant_tree(self) -> Ints:
