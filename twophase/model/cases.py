@@ -43,7 +43,7 @@ def peak_case(district: District) -> Case:
         id="",
         load_w=district.consumers.peak_w,
         supply_c=supply_c(district),
-        running=plants.standing_w + plants.addable_w > 0,
+        running=plants.most_w > 0,
         ambient_c=district.settings.temperatures.ambient_c,
         pumping_hours=economics.full_load_hours * whole_year,
         loss_hours=economics.loss_hours * whole_year,

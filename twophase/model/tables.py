@@ -212,6 +212,11 @@ class Plants(Table):
         added = np.where(np.isnan(self.max_added_w), unbounded, self.max_added_w)
         return np.where(np.isnan(self.capacity_w), 0.0, added)
 
+    @property
+    def most_w(self) -> Floats:
+        """The capacity with all that can be bought."""
+        return self.standing_w + self.addable_w
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Nodes(Table):

@@ -91,7 +91,7 @@ def audit(
         states.append(dispatched_state(network, case, planned_w, set_flows, start, overload))
         # What one case has to buy, the next may use.
         planned_w = np.maximum(planned_w, states[-1].plant_heat_w / (1 - MARGIN))
-        planned_w = np.minimum(planned_w, plants.standing_w + plants.addable_w)
+        planned_w = np.minimum(planned_w, plants.most_w)
     return Audit(states, inherited or {})
 
 

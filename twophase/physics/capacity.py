@@ -60,7 +60,7 @@ def _beyond_plants(district: District, load_w: Floats) -> Iterator[Problem]:
     piece = pieces(len(district.nodes), district.pipes.start, district.pipes.end)
     for number in np.unique(piece[plants.node]):
         here, served = piece[plants.node] == number, piece[consumers.node] == number
-        most_w = float((plants.standing_w + plants.addable_w)[here].sum())
+        most_w = float(plants.most_w[here].sum())
         needed_w = float(load_w[served].sum()) * group_share(load_w[served], district.settings)
         if needed_w > most_w and load_w[served & ~consumers.existing].any():
             yield Problem(

@@ -52,8 +52,7 @@ class Goal:
 
     @property
     def most_w(self) -> Floats:
-        plants = self.network.district.plants
-        return plants.standing_w + plants.addable_w
+        return self.network.district.plants.most_w
 
     def running_cost(self, state: State) -> float:
         heat, electricity = self.prices

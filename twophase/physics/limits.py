@@ -120,7 +120,7 @@ def _unsupplied(state: State) -> Iterator[Violation]:
 
 def _plants(state: State) -> Iterator[Violation]:
     plants = state.district.plants
-    most_kw = (plants.standing_w + plants.addable_w) / KW
+    most_kw = plants.most_w / KW
     return _beyond(
         state, "plant_capacity", "plant", state.plant_heat_w / KW, most_kw, "kW",
         lambda value, most: f"must give {value:,.1f} kW with the losses, but can give {most:,.1f}",

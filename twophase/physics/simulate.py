@@ -75,7 +75,7 @@ def _mismatch(supply: Supply, used: Coincidence, traced: Coincidence) -> float:
 
 def largest_alone(network: Network, case: Case) -> Dispatch:
     plants = network.district.plants
-    size = np.where(case.running, plants.standing_w + plants.addable_w, -1.0)
+    size = np.where(case.running, plants.most_w, -1.0)
     share = np.zeros(len(plants))
     share[best_by(network.topology.plant_piece, size)] = 1.0
     return Dispatch(np.zeros(len(plants)), share * case.running)

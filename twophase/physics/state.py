@@ -68,6 +68,11 @@ class State:
         return np.asarray(abs(pipe.velocity_m_s(self.flow_kg_s, self.network.diameter_m, settings)))
 
     @property
+    def boost_pa(self) -> Floats:
+        """By pipe: what its booster gives back to one line, along the flow."""
+        return np.sign(self.flow_kg_s) * self.booster_pa / 2
+
+    @property
     def drawing(self) -> Flags:
         return self.consumer_flow_kg_s > 0
 

@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import dataclass, replace
-from math import inf
 from typing import Any
 
 import numpy as np
@@ -69,7 +68,7 @@ def _rerouted(job: SizingJob, best: Trial) -> tuple[SizingJob, Trial]:
             f"Sizing: {best.costs.network:,.0f} € a year; trying other streets at catalogue prices"
         )
         repricing = Repricing(source, job.route, job.plants, best.audit)
-        route = repricing.proposal(weight, sweeps=min(40, 400_000 // size), deadline=inf)
+        route = repricing.proposal(weight, sweeps=min(40, 400_000 // size))
         if np.array_equal(route.pipes, job.route.pipes):
             continue
         other = SizingJob(source, route, job.failing, job.inherited)

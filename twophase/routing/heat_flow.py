@@ -20,9 +20,8 @@ from twophase.routing.start import searched_plan
 
 _MOST_CUT_ROUNDS = 60
 _SWEEPS = 50
-_LARGE_FROM_LOOPS = (
-    60  # below this, the solver finds the optimum sooner than tolls and annealing would
-)
+# Below this, the solver finds the optimum sooner than tolls and annealing would.
+_LARGE_FROM_LOOPS = 60
 
 
 def route(district: District, options: RoutingOptions) -> Route:

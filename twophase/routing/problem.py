@@ -154,7 +154,7 @@ def _mean_price_eur_kwh(district: District, load_kw: float) -> float:
     """Of the cheapest plants that together give the load."""
     prices, plants = heat_cost_eur_kwh(district), district.plants
     order = np.argsort(prices, stable=True)
-    given_kw = np.minimum(np.cumsum((plants.standing_w + plants.addable_w)[order] / KW), load_kw)
+    given_kw = np.minimum(np.cumsum(plants.most_w[order] / KW), load_kw)
     return float(np.average(prices[order], weights=np.diff(given_kw, prepend=0.0) + 1e-12))
 
 
@@ -251,7 +251,7 @@ def _sinks(
     cost_eur += ~consumers.existing * consumers.connection_eur * pipe_annuity(settings)
     cost_eur -= consumers.optional * sold_kwh * settings.economics.heat_price_eur_kwh
     streets = np.ones(len(district.pipes), dtype=bool)
-    in_reach = reached(district, streets, plants.standing_w + plants.addable_w > 0)[consumers.node]
+    in_reach = reached(district, streets, plants.most_w > 0)[consumers.node]
     return Sinks(
         consumers.node,
         load_kw,

@@ -29,11 +29,11 @@ class Repricing:
         self.problem = heat_flow_problem(district)
         self.kw_per_kg_s = nominal_w_per_kg_s(district) / KW
 
-    def proposal(self, pumping_weight: float, sweeps: int, deadline: float) -> Route:
+    def proposal(self, pumping_weight: float, sweeps: int) -> Route:
         """Only the worst path sets the pump head. `pumping_weight` spreads it over all paths."""
         count, graph = len(self.district.pipes), self._graph(pumping_weight)
         search = SwapSearch(graph, self._flow())
-        flow = search.run(np.geomspace(0.15, 0.01, sweeps).tolist(), deadline)
+        flow = search.run(np.geomspace(0.15, 0.01, sweeps).tolist(), deadline=np.inf)
         heat_w = sum_by(self.problem.edges.pipe, abs(flow[: len(self.problem.edges)]), count) * KW
         return replace(self.route, pipes=(heat_w > 0) | self.district.pipes.existing, heat_w=heat_w)
 

@@ -125,7 +125,7 @@ class Tightener:
     def _plant_factors(self, route: Route, plants: Flags, audit: Audit, margin: float) -> Floats:
         """Plants that share a network share its overload, whichever of them had to take it."""
         built, topology = audit.district.plants, audit.peak.network.topology
-        most_w, factors = built.standing_w + built.addable_w, np.ones(len(built))
+        most_w, factors = built.most_w, np.ones(len(built))
 
         def shared(heat_w: Floats) -> Floats:
             return sum_by(topology.plant_piece, heat_w, topology.piece_count)[topology.plant_piece]

@@ -122,8 +122,7 @@ def _tree(job: SizingJob, peak: State, cost_eur: Floats, fits: Flags, most_eur_p
     roots = np.setdiff1d(np.arange(stream.node_count), stream.down[main])
     forest = spanning_forest(stream.node_count, stream.up[main], stream.down[main], roots)
     forest.pipe[forest.order] = main[forest.pipe[forest.order]]
-    boost_pa = np.sign(peak.flow_kg_s) * peak.booster_pa / 2
-    drop_pa = job.gradients_pa_m(peak) * peak.network.length_m[:, None] - boost_pa[:, None]
+    drop_pa = job.gradients_pa_m(peak) * peak.network.length_m[:, None] - peak.boost_pa[:, None]
     piece = job.topology.piece
     draws = sum_by(district.consumers.node, peak.drawing, stream.node_count) > 0
     usable = fits & _worthwhile(cost_eur, drop_pa, fits, most_eur_pa[piece[stream.up]])

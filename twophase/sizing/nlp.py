@@ -101,7 +101,7 @@ class SizingModel:
     def _pressure_loss(self) -> None:
         """Equation (9). The supply loses the drop on its way out, the return on its way back."""
         self.gradient_pa_m = self._gradient_pa_m(self.design_kg_s)
-        boost_pa = (np.sign(self.state.flow_kg_s) * self.state.booster_pa / 2)[self.pipes]
+        boost_pa = self.state.boost_pa[self.pipes]
         fall_pa = pick(self.drop_pa, self.down) - pick(self.drop_pa, self.up)
         self.builder.require(
             (fall_pa - self.gradient_pa_m * constant(self.length_m) + constant(boost_pa)) / BAR

@@ -50,7 +50,6 @@ def _enough_for_pressure(job: SizingJob, size: Ints, state: State) -> Ints:
     )
     gradients, rows = job.gradients_pa_m(state), np.arange(len(size))
     feeding = district.plants.node[state.plant_flow_kg_s > 0]
-    boost_pa = np.sign(state.flow_kg_s) * state.booster_pa / 2
 
     def capped(cap_pa_m: float) -> Ints:
         flat: Flags = job.fitting(gradients <= cap_pa_m)
@@ -59,7 +58,7 @@ def _enough_for_pressure(job: SizingJob, size: Ints, state: State) -> Ints:
     low, high = _LEAST_GRADIENT_PA_M, float(state.gradient_pa_m.max(initial=1.0))
     for _ in range(10):
         cap_pa_m = float(np.sqrt(low * high))
-        drops_pa = gradients[rows, capped(cap_pa_m)] * state.network.length_m - boost_pa
+        drops_pa = gradients[rows, capped(cap_pa_m)] * state.network.length_m - state.boost_pa
         worst_pa = state.drop_pa + stream.largest_behind(at_users, drops_pa)
         low, high = (
             (cap_pa_m, high) if np.all((worst_pa <= allowed_pa)[feeding]) else (low, cap_pa_m)

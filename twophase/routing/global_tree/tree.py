@@ -18,7 +18,7 @@ HEADROOM_K = 0.1
 
 def usable_plants(district: District) -> Flags:
     """Those that can give heat; or the first, to root a tree in which nobody can be connected."""
-    usable = district.plants.standing_w + district.plants.addable_w > 0
+    usable = district.plants.most_w > 0
     return usable if usable.any() else np.arange(len(usable)) == 0
 
 

@@ -76,7 +76,7 @@ class Linearised:
     def nominal_draw_kg_s(self) -> Floats:
         """By consumer, at the mean temperature of the running plants."""
         plants, case = self.district.plants, self.case
-        weight = np.minimum(plants.standing_w + plants.addable_w, case.load_w.sum()) * case.running
+        weight = np.minimum(plants.most_w, case.load_w.sum()) * case.running
         hot_c = float(np.average(case.supply_c, weights=weight + 1e-9))
         load_kw = np.maximum(case.load_w / KW, LEAST_LOAD_KW)
         return np.asarray(load_kw / self._heat_kw(hot_c, return_c(self.district)))
