@@ -73,7 +73,7 @@ def test_discrete_is_never_dearer_than_round(seed):
     best, rounded = (twophase.design(given, method=m).summary for m in ("discrete", "round"))
     assert best["feasible"]
     assert best["annual_eur"]["network"] <= rounded["annual_eur"]["network"] + 1e-3
-    assert best["sizing"]["relaxed_network_eur"] <= best["annual_eur"]["network"] * (1 + 1e-6)
+    assert best["sizing"]["relaxed_network_eur"] < best["annual_eur"]["network"]
 
 
 def test_the_route_follows_the_catalogue_where_the_line_misjudges_it():
