@@ -116,7 +116,9 @@ def peers():
 
     The peers' gap is 0.01 % of topotherm's objective, 52 €. Ours is run to that same 52 €.
     """
-    from twophase.routing import heat_flow, options, problem, unreduced
+    from twophase.routing import options, problem
+    from twophase.routing.heat_flow import formulation as unreduced
+    from twophase.routing.heat_flow import search as heat_flow
 
     district = twophase.read_district(DATA / "district4", TOPOTHERM)
     sales_eur = district.consumers.peak_w.sum() / 1e3 * 2500 * 0.12

@@ -9,17 +9,15 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from twophase.api.design import check as check
-    from twophase.api.design import write_design as write_design
-    from twophase.api.dhnx import import_dhnx as import_dhnx
-    from twophase.api.export import export_pandapipes as export_pandapipes
-    from twophase.api.operation import write_operation as write_operation
+    from twophase.io.dhnx.importer import import_dhnx as import_dhnx
+    from twophase.io.district import check as check
     from twophase.io.district import read_district as read_district
     from twophase.io.district import write_district as write_district
     from twophase.io.gis import import_gis as import_gis
     from twophase.io.imported import ImportedDistrict as ImportedDistrict
+    from twophase.io.pandapipes.export import export_pandapipes as export_pandapipes
     from twophase.io.parse import make_district as make_district
-    from twophase.io.topotherm import import_topotherm as import_topotherm
+    from twophase.io.topotherm.importer import import_topotherm as import_topotherm
     from twophase.model.design import Design as Design
     from twophase.model.district import District as District
     from twophase.model.errors import InfeasibleError as InfeasibleError
@@ -28,14 +26,16 @@ if TYPE_CHECKING:
     from twophase.model.errors import TwophaseError as TwophaseError
     from twophase.model.operation import Operation as Operation
     from twophase.operation.operate import operate as operate
-    from twophase.pipeline import design as design
-    from twophase.pipeline import simulate as simulate
-    from twophase.sizing.penalization import Penalization as Penalization
-    from twophase.sizing.penalization import Penalty as Penalty
-    from twophase.study.compare import Comparison as Comparison
+    from twophase.pipeline.design import design as design
+    from twophase.pipeline.design import simulate as simulate
+    from twophase.report.write import write_design as write_design
+    from twophase.report.write import write_operation as write_operation
+    from twophase.sizing.nlp.penalization import Penalization as Penalization
+    from twophase.sizing.nlp.penalization import Penalty as Penalty
     from twophase.study.compare import compare as compare
     from twophase.study.compare import write_comparison as write_comparison
-    from twophase.study.generate import generate as generate
+    from twophase.study.comparison import Comparison as Comparison
+    from twophase.synthetic.generate import generate as generate
 
 _HOMES = {
     "Comparison": "study.compare",
@@ -45,26 +45,26 @@ _HOMES = {
     "InfeasibleError": "model.errors",
     "InputError": "model.errors",
     "Operation": "model.operation",
-    "Penalization": "sizing.penalization",
-    "Penalty": "sizing.penalization",
+    "Penalization": "sizing.nlp.penalization",
+    "Penalty": "sizing.nlp.penalization",
     "SolverError": "model.errors",
     "TwophaseError": "model.errors",
-    "check": "api.design",
+    "check": "io.district",
     "compare": "study.compare",
-    "design": "pipeline",
-    "export_pandapipes": "api.export",
-    "generate": "study.generate",
-    "import_dhnx": "api.dhnx",
+    "design": "pipeline.design",
+    "export_pandapipes": "io.pandapipes.export",
+    "generate": "synthetic.generate",
+    "import_dhnx": "io.dhnx.importer",
     "import_gis": "io.gis",
-    "import_topotherm": "io.topotherm",
+    "import_topotherm": "io.topotherm.importer",
     "make_district": "io.parse",
     "operate": "operation.operate",
     "read_district": "io.district",
-    "simulate": "pipeline",
+    "simulate": "pipeline.design",
     "write_comparison": "study.compare",
-    "write_design": "api.design",
+    "write_design": "report.write",
     "write_district": "io.district",
-    "write_operation": "api.operation",
+    "write_operation": "report.write",
 }
 __all__ = list(_HOMES)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import twophase
-from twophase.api import design as writing
+from twophase.report import write as writing
 
 
 @pytest.fixture

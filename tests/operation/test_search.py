@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from twophase.operation.search import Search
+from twophase.operation.search import LineSearch
 
 places = st.floats(-4, 4)
 
@@ -14,7 +14,7 @@ def search(valley, low, high):
     def attempt(x):
         return SimpleNamespace(x=x, cost_eur_h=np.cosh(x - valley), breach=max(low - x, x - high))
 
-    return Search(attempt, -3, 3)
+    return LineSearch(attempt, -3, 3)
 
 
 @settings(max_examples=200)

@@ -9,11 +9,12 @@ import pytest
 
 import twophase
 from tests.routing.global_oracle import BROKEN_EUR, Subset, enumerated, random_tree
-from twophase.model.outcome import Outcome
-from twophase.physics.dispatch_step import MARGIN
 from twophase.physics.sizes import nominal_w_per_kg_s
-from twophase.routing.global_tree import route, scope
+from twophase.routing.minlp import scope
+from twophase.routing.minlp.search import route
 from twophase.routing.options import RoutingOptions, Tightening
+from twophase.simulation.dispatch_step import MARGIN
+from twophase.solvers.outcome import Outcome
 
 pyscipopt = pytest.importorskip("pyscipopt")
 
@@ -286,7 +287,7 @@ def stopping(monkeypatch, status, limit):
         def getStatus(self):
             return status
 
-    monkeypatch.setattr("twophase.routing.global_tree.model.Model", Stopped)
+    monkeypatch.setattr("twophase.routing.minlp.formulation.Model", Stopped)
 
 
 def test_a_search_cut_short_gives_a_true_gap(paper, monkeypatch):

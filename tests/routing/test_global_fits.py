@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 
 from tests.routing.global_oracle import darcy
 from twophase.model.settings import Settings
-from twophase.routing.global_tree.fits import friction_fit, thermal_fit
+from twophase.routing.minlp.fits import friction_fit, thermal_fit
 
 SETTINGS = Settings()
 CONDUCTANCE_W_K, FLOWS_KG_S, INLETS_K = 40.0, (0.1, 8.0), (50.0, 115.0)

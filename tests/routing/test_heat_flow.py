@@ -7,15 +7,15 @@ from scipy.optimize import linprog
 
 import twophase
 from tests.plans import district, random_district
-from twophase.routing import lagrangian
-from twophase.routing.chain_model import ChainModel
-from twophase.routing.folding import folded
-from twophase.routing.heat_flow import route
+from twophase.routing.heat_flow import lagrangian
+from twophase.routing.heat_flow.chain_formulation import ChainModel
+from twophase.routing.heat_flow.folding import folded
+from twophase.routing.heat_flow.formulation import solve_unreduced
+from twophase.routing.heat_flow.search import route
 from twophase.routing.linearisation import fitted_lines
 from twophase.routing.options import RoutingOptions, Tightening
 from twophase.routing.problem import heat_flow_problem
 from twophase.routing.start import searched_plan
-from twophase.routing.unreduced import solve_unreduced
 
 STEEP = {
     "routing.cost_slope": 0.3,

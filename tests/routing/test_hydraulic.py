@@ -7,12 +7,13 @@ import pytest
 import twophase
 from tests.plans import district, random_district
 from twophase.model.cases import largest_plants
-from twophase.physics.audit import existing_audit
-from twophase.physics.costs import plant_investment_eur
-from twophase.routing import heat_flow, hydraulic
+from twophase.routing.corrections import Tightener
+from twophase.routing.heat_flow import search as heat_flow
+from twophase.routing.hydraulic import attempts as hydraulic
 from twophase.routing.hydraulic.pruning import on_shortest_paths
 from twophase.routing.options import RoutingOptions
-from twophase.routing.tightening import Tightener
+from twophase.simulation.costs import plant_investment_eur
+from twophase.simulation.run import simulate_existing
 
 CURVE = [[100, 90_000], [250, 160_000], [500, 220_000]]
 PAPER = {
@@ -30,7 +31,7 @@ OPTIONAL, EXISTING = {"status": "optional"}, {"status": "existing"}
 
 def routed(source, outages=0, **options):
     failing = largest_plants(source, outages)
-    tightening = Tightener(source, existing_audit(source, failing)).tightening
+    tightening = Tightener(source, simulate_existing(source, failing)).tightening
     return hydraulic.route(source, RoutingOptions(tightening, failing=failing, **options))
 
 

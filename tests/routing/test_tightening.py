@@ -5,7 +5,8 @@ import pytest
 
 import twophase
 from tests.plans import district, rows
-from twophase.routing import heat_flow, hydraulic
+from twophase.routing.heat_flow import search as heat_flow
+from twophase.routing.hydraulic import attempts as hydraulic
 from twophase.routing.options import RoutingOptions, Tightening
 
 OPTIONAL, EXISTING = {"status": "optional"}, {"status": "existing"}

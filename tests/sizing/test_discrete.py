@@ -5,7 +5,7 @@ import pytest
 
 import twophase
 from tests.plans import district, random_district, rows
-from twophase.physics.graph import spanning_forest
+from twophase.graph.forest import spanning_forest
 from twophase.sizing import head_dp
 
 FIVE_SIZES = [
@@ -54,7 +54,7 @@ def test_the_programme_equals_enumeration(seed):
     forest = spanning_forest(7, parents, np.arange(1, 7), np.array([0]))
     cost, drop = rng.uniform(1, 9, (6, 3)), rng.uniform(-1, 9, (6, 3))
     price, most = np.array([rng.uniform(0, 2)]), np.array([np.inf if seed % 2 else 18.0])
-    tree = head_dp.Tree(
+    tree = head_dp.SizingTree(
         forest, cost, drop, cost > 0, np.ones(7, bool), np.zeros(7, int), np.zeros(7)
     )
 

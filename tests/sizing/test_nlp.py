@@ -7,13 +7,13 @@ from scipy.optimize import minimize
 
 import twophase
 from tests.plans import district
-from twophase.physics.costs import annual_costs, pipe_annuity
-from twophase.pipeline.routed import routed
-from twophase.sizing import windows
-from twophase.sizing.continuation import simulated, solved_stages
-from twophase.sizing.penalization import BUILT_IN, UNPENALIZED, stages_of
+from twophase.pipeline.routing import routed
+from twophase.simulation.costs import annual_costs, pipe_annuity
+from twophase.sizing.nlp import windows
+from twophase.sizing.nlp.continuation import simulated, solved_stages
+from twophase.sizing.nlp.penalization import BUILT_IN, UNPENALIZED, stages_of
 from twophase.sizing.rounding import continuous_diameters_m
-from twophase.sizing.solvers import ipopt
+from twophase.solvers.nlp import ipopt
 
 PERIODS = pd.DataFrame({"id": ["a", "b"], "hours": [1000, 7760], "load_share": [1, 0.2]})
 
@@ -62,14 +62,16 @@ ONE_PLANT = {
 @pytest.mark.parametrize("case", ONE_PLANT)
 def test_the_simulator_confirms_the_optimum(case):
     job, start, _, [stage] = solved(ONE_PLANT[case]())
-    audit, network_eur = simulated(job, start, stage)
+    simulation, network_eur = simulated(job, start, stage)
     assert stage.status == "optimal"
-    assert stage.plant_flow_kg_s == pytest.approx(audit.peak.summed_plant_flow_kg_s, rel=1e-5)
+    assert stage.plant_flow_kg_s == pytest.approx(simulation.peak.summed_plant_flow_kg_s, rel=1e-5)
     # The objective's unit is a tenth of the start's cost for each pipe.
     objective_eur = stage.result.objective * start.costs.network / len(job.open) / 10
     assert objective_eur == pytest.approx(network_eur, rel=1e-5)
     assert network_eur < start.costs.network
-    assert all(breach.value <= 1.0001 * breach.limit for breach in audit.caused)
+    assert all(
+        violation.value <= 1.0001 * violation.limit for violation in simulation.new_violations
+    )
 
 
 @pytest.mark.parametrize(
@@ -82,11 +84,11 @@ def test_the_simulator_confirms_the_optimum(case):
 )
 def test_every_stage_converges_with_several_plants(source):
     job, start, _, stages = solved(source(), BUILT_IN["th_4"])
-    audit, network_eur = simulated(job, start, stages[0])
+    simulation, network_eur = simulated(job, start, stages[0])
     assert [stage.status for stage in stages] == ["optimal"] * 3
     assert network_eur < start.costs.network
     # The simulator dispatches the plants anew, which shifts the flows a little.
-    assert all(breach.value <= 1.03 * breach.limit for breach in audit.caused)
+    assert all(violation.value <= 1.03 * violation.limit for violation in simulation.new_violations)
 
 
 def test_a_search_in_the_simulator_finds_the_same_optimum():
@@ -100,8 +102,10 @@ def test_a_search_in_the_simulator_finds_the_same_optimum():
 
     def network_eur(position):
         sizes = frames.sizes(position, stages_of(UNPENALIZED)[0])
-        audit = job.audit(start.audit.peak.network.resized(sizes.diameter_m, sizes.loss_w_mk))
-        costs = annual_costs(audit)
+        simulation = job.simulate(
+            start.simulation.peak.network.resized(sizes.diameter_m, sizes.loss_w_mk)
+        )
+        costs = annual_costs(simulation)
         pipes = pipe_annuity(source.settings) * sizes.cost_eur_m @ job.district.pipes.length_m
         return pipes + costs.pumping + costs.heat_losses
 

@@ -8,8 +8,8 @@ import pytest
 import twophase
 from twophase import InputError, Penalization, Penalty
 from twophase.physics.sizes import Sizes
-from twophase.sizing.penalization import BUILT_IN, UNPENALIZED, ramp, stages_of
-from twophase.sizing.windows import Windows
+from twophase.sizing.nlp.penalization import BUILT_IN, UNPENALIZED, ramp, stages_of
+from twophase.sizing.nlp.windows import Windows
 
 DIAMETERS = np.array([0.02, 0.03, 0.05])
 X = np.linspace(0, 1, 21)

@@ -7,12 +7,12 @@ import pytest
 
 import twophase
 from twophase import InputError
-from twophase.pipeline.routed import routed
-from twophase.sizing import windows
-from twophase.sizing.continuation import solved_stages
-from twophase.sizing.penalization import BUILT_IN
-from twophase.sizing.solvers import ipopt, nlp_solver
-from twophase.sizing.solvers.problem import Nlp, Point
+from twophase.pipeline.routing import routed
+from twophase.sizing.nlp import windows
+from twophase.sizing.nlp.continuation import solved_stages
+from twophase.sizing.nlp.penalization import BUILT_IN
+from twophase.solvers.nlp import ipopt, nlp_solver
+from twophase.solvers.nlp.problem import Iterate, Nlp
 
 OTHERS = ["cyipopt", "sqp", "pyoptsparse:SLSQP", "pyoptsparse:IPOPT", "pyoptsparse:SNOPT"]
 
@@ -31,7 +31,7 @@ def hock_schittkowski_71():
     rows = casadi.vertcat(x[0] * x[1] * x[2] * x[3], casadi.sumsqr(x))
     objective = x[0] * x[3] * (x[0] + x[1] + x[2]) + x[2]
     bounds = np.ones(4), np.full(4, 5.0), np.array([25.0, 40]), np.array([np.inf, 40])
-    return Nlp(x, objective, rows, *bounds), Point(np.array([1.0, 5, 5, 1]))
+    return Nlp(x, objective, rows, *bounds), Iterate(np.array([1.0, 5, 5, 1]))
 
 
 @pytest.mark.parametrize("name", ["ipopt", *OTHERS])
@@ -84,7 +84,7 @@ def test_all_solvers_reach_the_same_optimum(name, stages_by):
 def test_a_missing_solver_says_how_to_install_it(name, advice, monkeypatch):
     package = name.partition(":")[0]
     monkeypatch.setitem(sys.modules, package, None)
-    monkeypatch.delitem(sys.modules, f"twophase.sizing.solvers.{package}", raising=False)
+    monkeypatch.delitem(sys.modules, f"twophase.solvers.nlp.{package}", raising=False)
     with pytest.raises(InputError, match=advice):
         nlp_solver(name)
 

@@ -11,7 +11,7 @@ from tests.plans import district
 from tests.study.studies import files, hamlet, simp
 from twophase import InputError
 from twophase.report import comparison as plots
-from twophase.sizing.solvers import ipopt
+from twophase.solvers.nlp import ipopt
 
 pytestmark = pytest.mark.usefixtures("ran")
 

@@ -7,7 +7,7 @@ import shapely
 
 import twophase
 from twophase import InputError, generate, simulate
-from twophase.study.generate import LAYOUTS
+from twophase.synthetic.generate import LAYOUTS
 
 
 def loops(pipes):

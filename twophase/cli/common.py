@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from twophase.model.errors import InputError, Problem, quoted
-from twophase.model.progress import log
+from twophase.progress import log
 
 DistrictArgument = Annotated[
     Path,

@@ -10,7 +10,7 @@ from twophase.cli import plan
 from twophase.cli.common import OutOption, SetOption, overrides, say, setting_value
 from twophase.io.folders import check_target
 from twophase.model.errors import InfeasibleError, InputError, Problem, SolverError, quoted
-from twophase.model.outcome import Outcome
+from twophase.solvers.outcome import Outcome
 
 if TYPE_CHECKING:
     import pandas as pd

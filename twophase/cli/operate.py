@@ -11,8 +11,8 @@ import twophase
 from twophase.cli.common import DistrictArgument, OutOption, SetOption, overrides, say
 from twophase.io.folders import check_target
 from twophase.model.errors import InfeasibleError, InputError, Problem, quoted
-from twophase.model.progress import log
 from twophase.model.units import KW
+from twophase.progress import log
 
 
 def register(app: typer.Typer) -> None:
@@ -59,7 +59,7 @@ def _load_file(load: str) -> Path | None:
 
 def _samples(file: Path, district: "twophase.District") -> tuple[Any, Any]:
     from twophase.io.load import read_load
-    from twophase.physics.standing import standing_part
+    from twophase.simulation.standing import standing_part
 
     return read_load(file, standing_part(district)[0].consumers.peak_w.sum() / KW)
 

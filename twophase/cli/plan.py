@@ -11,7 +11,7 @@ from twophase.cli.common import DistrictArgument, OutOption, SetOption, override
 from twophase.cli.summary import describe
 from twophase.io.folders import check_target
 from twophase.model.errors import InfeasibleError, InputError, Problem, quoted
-from twophase.model.progress import log
+from twophase.progress import log
 
 if TYPE_CHECKING:
     from twophase.model.cases import Outages
@@ -59,7 +59,7 @@ def design(
 ) -> None:
     """Route and size a network, and prove by simulation that it holds."""
     from twophase.io.district import read_checked
-    from twophase.physics.capacity import capacity_problems
+    from twophase.pipeline.capacity import capacity_problems
 
     check_target(out, "design", [district])
     result = twophase.design(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-_MOST_BREACHES = 8
+_MOST_VIOLATIONS = 8
 
 
 def describe(name: str, summary: Mapping[str, Any]) -> str:
@@ -13,7 +13,7 @@ def describe(name: str, summary: Mapping[str, Any]) -> str:
     )
     lines = [f"{name}: {verdict} in simulation."]
     lines += [f"  {label:<11}{text}" for label, text in (*_figures(summary), *_phases(summary))]
-    lines += _breaches(summary)
+    lines += _violations(summary)
     lines += [f"Warning: {warning}" for warning in summary["warnings"]]
     return "\n".join(lines)
 
@@ -97,14 +97,14 @@ def _phases(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         )
 
 
-def _breaches(summary: Mapping[str, Any]) -> Iterator[str]:
+def _violations(summary: Mapping[str, Any]) -> Iterator[str]:
     for preexisting, title in (
         (False, "Broken limits:"),
         (True, "Broken by the existing network already:"),
     ):
         found = [v["message"] for v in summary["violations"] if v["preexisting"] == preexisting]
         yield from [title] * bool(found)
-        yield from (f"  - {message}" for message in found[:_MOST_BREACHES])
-        if len(found) > _MOST_BREACHES:
-            yield f"    ... and {len(found) - _MOST_BREACHES:,} more in summary.json"
+        yield from (f"  - {message}" for message in found[:_MOST_VIOLATIONS])
+        if len(found) > _MOST_VIOLATIONS:
+            yield f"    ... and {len(found) - _MOST_VIOLATIONS:,} more in summary.json"
     yield from (f"What would help: {remedy}" for remedy in summary["remedies"])

@@ -12,11 +12,13 @@ import tomli_w
 
 from twophase.io.folders import replacing
 from twophase.io.parse import REQUIRED_TABLES, TABLES, parse_district
-from twophase.io.tables import SUFFIXES, RawTable, read_table, write_table
-from twophase.io.text import decode
+from twophase.io.tables.files import SUFFIXES, read_table, write_table
+from twophase.io.tables.raw import RawTable
+from twophase.io.tables.text import decode
 from twophase.model.district import District
 from twophase.model.errors import InputError, Problem, quoted
 from twophase.model.settings import SETTINGS_FILE, Settings, nest
+from twophase.pipeline.capacity import capacity_problems
 
 Folder: TypeAlias = str | PathLike[str]
 
@@ -117,3 +119,8 @@ def write_files(
         write_table(table, folder / f"{name}.csv")
     if settings is not None:
         (folder / SETTINGS_FILE).write_text(tomli_w.dumps(settings.as_dict()), encoding="utf-8")
+
+
+def check(folder: Folder, settings: Mapping[str, Any] | None = None) -> District:
+    """Read a district and check that it can be designed. One `InputError` lists every fault."""
+    return read_checked(folder, settings or {}, capacity_problems)

@@ -11,7 +11,7 @@ import pandas as pd
 from twophase.io.district import Folder, write_files
 from twophase.io.folders import replacing
 from twophase.io.parse import make_district
-from twophase.io.tables import RawTable
+from twophase.io.tables.raw import RawTable
 from twophase.model.arrays import Floats
 from twophase.model.district import District
 from twophase.model.errors import InputError, Problem, quoted

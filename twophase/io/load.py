@@ -5,9 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from twophase.io.numbers import is_number
-from twophase.io.tables import RawTable, plain_name, read_table
-from twophase.io.text import decode
+from twophase.io.tables.files import read_table
+from twophase.io.tables.grid import plain_name
+from twophase.io.tables.numbers import is_number
+from twophase.io.tables.raw import RawTable
+from twophase.io.tables.text import decode
 from twophase.model.arrays import Floats
 from twophase.model.errors import InputError, Problem, name_some, quoted
 from twophase.model.operation import MOST_LOAD_SHARE

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from twophase.io.columns import ColumnReader, missing_columns
-from twophase.io.tables import RawTable, plain_name
+from twophase.graph.components import unreachable_consumers
+from twophase.io.tables.columns import ColumnReader, missing_columns
+from twophase.io.tables.grid import plain_name
+from twophase.io.tables.raw import RawTable
 from twophase.model.catalogue import default_catalogue
 from twophase.model.checks import consistency_problems
 from twophase.model.district import District
@@ -91,7 +93,7 @@ def parse_district(
     if not whole:
         return None, problems
     _note_unknown_nodes(readers, district)
-    return district, problems + consistency_problems(district)
+    return district, problems + consistency_problems(district) + unreachable_consumers(district)
 
 
 def _table_problems(kind: type[Table], raw: RawTable) -> list[Problem]:

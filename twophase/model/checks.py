@@ -7,7 +7,7 @@ import numpy as np
 
 from twophase.model.arrays import Flags, given_or
 from twophase.model.cases import load_cases
-from twophase.model.district import District, min_supply_c, reached, return_c
+from twophase.model.district import District, min_supply_c, return_c
 from twophase.model.errors import Problem, quoted
 from twophase.model.tables import Table
 from twophase.model.units import HOURS_A_YEAR
@@ -27,7 +27,7 @@ def at_rows(
 
 def consistency_problems(district: District) -> list[Problem]:
     """What makes a district unfit for any command."""
-    checks = (_pipes, _catalogue, _reach, _temperatures, _heights, _periods)
+    checks = (_pipes, _catalogue, _temperatures, _heights, _periods)
     return [problem for check in checks for problem in check(district)]
 
 
@@ -73,21 +73,6 @@ def _catalogue(district: District) -> Iterator[Problem]:
         np.diff(inner, prepend=0.0) == 0,
         lambda i: f"dn {catalogue.dn[i]:g} has the same inner diameter as another size",
         "Keep one of the two.",
-    )
-
-
-def _reach(district: District) -> Iterator[Problem]:
-    consumers, plants = district.consumers, district.plants
-    streets = np.ones(len(district.pipes), dtype=bool)
-    fed = reached(district, streets, np.ones(len(plants), dtype=bool))[consumers.node]
-    yield from at_rows(
-        consumers,
-        ~fed & ~consumers.optional & (district.nodes.id[consumers.node] != ""),
-        lambda i: (
-            "unreachable: no pipes lead from a plant to its node "
-            f"{quoted(district.nodes.id[consumers.node[i]])}"
-        ),
-        "Add the missing pipe, or set its status to optional.",
     )
 
 

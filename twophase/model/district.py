@@ -7,10 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from twophase.model.arrays import Flags, Floats, Ints, given_or
+from twophase.model.arrays import Flags, Floats, given_or
 from twophase.model.catalogue import default_catalogue
 from twophase.model.settings import Settings
 from twophase.model.tables import Catalogue, Consumers, Nodes, Periods, Pipes, Plants, Table
@@ -61,18 +59,6 @@ def part_of(district: District, pipes: Flags, consumers: Flags, plants: Flags) -
         plants=replace(sources, node=used.searchsorted(sources.node)),
         nodes=district.nodes.take(used),
     )
-
-
-def pieces(node_count: int, start: Ints, end: Ints) -> Ints:
-    """For each node, the number of the connected piece that it lies in."""
-    joins = coo_array((np.ones(len(start)), (start, end)), shape=(node_count, node_count))
-    return np.asarray(connected_components(joins, directed=False)[1], dtype=int)
-
-
-def reached(district: District, pipes: Flags, plants: Flags) -> Flags:
-    """The nodes that some plants reach through some pipes."""
-    piece = pieces(len(district.nodes), district.pipes.start[pipes], district.pipes.end[pipes])
-    return np.isin(piece, piece[district.plants.node[plants]])
 
 
 def return_c(district: District) -> Floats:

@@ -14,12 +14,12 @@ from twophase.model.errors import SolverError, quoted
 from twophase.model.tables import Periods
 from twophase.model.units import BAR, KW
 from twophase.operation.points import Dial, Point
-from twophase.physics import limits
-from twophase.physics.audit import audit_as_it_stands
-from twophase.physics.costs import heat_cost_in
-from twophase.physics.dispatch import dispatched_state
-from twophase.physics.network import Network
-from twophase.physics.state import State
+from twophase.simulation import limits
+from twophase.simulation.costs import heat_cost_in
+from twophase.simulation.dispatch import dispatched_state
+from twophase.simulation.network import Network
+from twophase.simulation.run import simulate_as_it_stands
+from twophase.simulation.state import State
 
 # What the operating curves show besides.
 DETAILS: dict[str, Callable[[State], Any]] = {
@@ -44,17 +44,17 @@ class _Running(State):
     design_flow_kg_s: Floats
 
     @cached_property
-    def piece_head_pa(self) -> Floats:
+    def component_head_pa(self) -> Floats:
         topology, nodes = self.network.topology, self.district.consumers.node[self.drawing]
         opening = ratio(substation_flow_kg_s(self), self.design_flow_kg_s)[self.drawing]
         own_pa = self.district.settings.hydraulics.substation_pa * opening**2
         needed = 2 * self.drop_pa[nodes] + own_pa
-        return max_by(topology.piece[nodes], needed, topology.piece_count, empty=0.0)
+        return max_by(topology.component[nodes], needed, topology.component_count, empty=0.0)
 
 
 class ExactModel:
     def __init__(self, district: District) -> None:
-        self.design = audit_as_it_stands(replace(district, periods=Periods.of(0))).peak
+        self.design = simulate_as_it_stands(replace(district, periods=Periods.of(0))).peak
         self.district = self.design.district
         self.failures = 0
         self._dial = Dial(self.district)
@@ -68,7 +68,7 @@ class ExactModel:
         except SolverError as error:
             self.failures += 1
             return Point(load_share=load_share, supply_c=supply_c, tightest=str(error))
-        breach, words = _tightest_limit(state)
+        violation, words = _tightest_limit(state)
         electricity_eur_kwh = self.district.settings.economics.electricity_eur_kwh
         return Point(
             load_share=load_share,
@@ -77,7 +77,7 @@ class ExactModel:
             head_pa=float(state.plant_head_pa.max()),
             heat_losses_eur_h=float(state.heat_loss_w.sum()) / KW * heat_cost_in(state),
             pumping_eur_h=state.pump_power_w / KW * electricity_eur_kwh,
-            breach=breach - limits.ROUNDING,
+            violation=violation - limits.ROUNDING,
             tightest=words,
             details=_details(state),
         )

@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 
 from twophase.physics import pipe
 from twophase.physics.pipe import Value
-from twophase.physics.state import State
+from twophase.simulation.state import State
 
 _FIT_POINTS = 41
 

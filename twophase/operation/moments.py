@@ -11,10 +11,10 @@ import numpy as np
 from scipy.linalg import qr
 
 from twophase.model.arrays import Floats
-from twophase.model.outcome import Outcome
 from twophase.operation.cliques import cliques
 from twophase.operation.polynomial import Monomial, Polynomial, constant, monomials, variable
-from twophase.operation.sdp import Programme, Solution
+from twophase.operation.sdp import MomentProgramme, MomentSolution
+from twophase.solvers.outcome import Outcome
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,7 +39,7 @@ class Relaxed:
     """A lower bound on the least expected cost, and the moments that attain it."""
 
     problem: TwoStage
-    solution: Solution
+    solution: MomentSolution
 
     @property
     def bound(self) -> float:
@@ -59,7 +59,7 @@ class Relaxed:
 
 def relax(problem: TwoStage, order: int) -> Relaxed:
     """Solve the relaxation with the moments up to degree 2 × `order`."""
-    scaled, programme = _scaled(problem), Programme()
+    scaled, programme = _scaled(problem), MomentProgramme()
     for clique in _cliques(scaled):
         zero = [h for h in scaled.zero if h.variables <= clique]
         inside = [g for g in scaled.not_negative if g.variables <= clique]
@@ -122,7 +122,7 @@ def _basis(clique: frozenset[str], degree: int, zero: Sequence[Polynomial]) -> l
     return [m for k, m in enumerate(basis) if k not in dependent]
 
 
-def _require_product_measure(programme: Programme, problem: TwoStage, order: int) -> None:
+def _require_product_measure(programme: MomentProgramme, problem: TwoStage, order: int) -> None:
     """(11f): the first stage cannot depend on the uncertainty. Without one, this is (31)."""
     for first in monomials(problem.first_stage, 2 * order):
         for power in range(1, 2 * order - len(first) + 1):

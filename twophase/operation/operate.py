@@ -12,7 +12,6 @@ from twophase.model.design import Design
 from twophase.model.district import District
 from twophase.model.errors import InfeasibleError, InputError, Problem, SolverError, name_some
 from twophase.model.operation import STRATEGIES, Operation
-from twophase.model.progress import log
 from twophase.model.settings import FORMAT_VERSION
 from twophase.model.units import BAR, KW
 from twophase.operation import relaxation
@@ -20,8 +19,9 @@ from twophase.operation.exact import DETAILS, ExactModel
 from twophase.operation.load import Load
 from twophase.operation.points import Dial
 from twophase.operation.strategies import HELD, Schedule, Strategies
-from twophase.physics.standing import standing_part
-from twophase.physics.state import State
+from twophase.progress import log
+from twophase.simulation.standing import standing_part
+from twophase.simulation.state import State
 
 _COLUMNS = (
     "strategy", "set_point", "expected_eur_h", "heat_losses_eur_h", "pumping_eur_h",

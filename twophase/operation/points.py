@@ -8,9 +8,9 @@ import numpy as np
 
 from twophase.model.arrays import Floats
 from twophase.model.district import District, min_supply_c, return_c, supply_c
-from twophase.operation.search import Search
+from twophase.operation.search import LineSearch
 
-NO_STEADY_STATE = 1e9  # a breach beyond any other
+NO_STEADY_STATE = 1e9  # a violation beyond any other
 _LEAST_LIFT_K = 0.01
 _FLOW_TOLERANCE = 1e-6
 _MOST_FLOW_STEPS = 40
@@ -26,7 +26,7 @@ class Point:
     head_pa: float = np.nan
     heat_losses_eur_h: float = np.inf
     pumping_eur_h: float = np.inf
-    breach: float = NO_STEADY_STATE  # the share by which the tightest limit is passed
+    violation: float = NO_STEADY_STATE  # the share by which the tightest limit is passed
     tightest: str = ""  # words for that limit, should it be broken
     details: dict[str, float] = field(default_factory=dict)
 
@@ -66,14 +66,14 @@ class Dial:
         return self.most_c if setting >= self.high else self.floor_c + exp(setting)
 
 
-class Curve(Search[Point]):
+class OperatingCurve(LineSearch[Point]):
     """The operating points of one load. Every strategy draws on the same ones."""
 
     def __init__(self, model: Model, dial: Dial, load_share: float) -> None:
         super().__init__(lambda x: model.point(load_share, dial.supply_c(x)), dial.low, dial.high)
 
     def at_flow(self, flow_kg_s: float, guess: float) -> Point:
-        """The point with this flow from the plants. One that misses it counts as a breach."""
+        """The point with this flow from the plants. One that misses it counts as a violation."""
         if not self.tried:
             self.at(guess)
         for _ in range(_MOST_FLOW_STEPS):
@@ -108,7 +108,7 @@ def _next_setting(settings: Floats, surplus: Floats) -> float:
 def _judged_by_flow(point: Point, flow_kg_s: float) -> Point:
     # A new dispatch of the plants may make the flow jump a little.
     missed = abs(point.flow_kg_s / flow_kg_s - 1) - 1e-3
-    if missed <= max(point.breach, 0) or point.breach == NO_STEADY_STATE:
+    if missed <= max(point.violation, 0) or point.violation == NO_STEADY_STATE:
         return point
     words = f"the consumers draw {point.flow_kg_s:.4g} kg/s instead of {flow_kg_s:.4g}"
-    return replace(point, breach=missed, tightest=words)
+    return replace(point, violation=missed, tightest=words)

@@ -18,7 +18,7 @@ from twophase.operation.sdp import solver_module
 from twophase.operation.search import EDGE_TOLERANCE
 from twophase.operation.strategies import Strategies
 from twophase.operation.tree import Group, TreeModel
-from twophase.physics.state import State
+from twophase.simulation.state import State
 
 # By order, the most pipes and consumers together, which keeps the memory near 1 GB.
 MOST_BRANCHES = {1: 100, 2: 100, 3: 8}

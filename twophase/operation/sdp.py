@@ -9,8 +9,8 @@ from scipy.sparse import csc_matrix
 
 from twophase.model.arrays import Floats
 from twophase.model.errors import InputError, Problem, SolverError
-from twophase.model.outcome import Outcome
 from twophase.operation.polynomial import Monomial, Polynomial, times
+from twophase.solvers.outcome import Outcome
 
 _OUTCOMES = {"Solved": Outcome.OPTIMAL, "AlmostSolved": Outcome.ACCEPTABLE}
 
@@ -25,7 +25,7 @@ def solver_module() -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class MomentSolution:
     outcome: Outcome
     bound: float
     moments: dict[Monomial, float]
@@ -35,7 +35,7 @@ class Solution:
         return sum(value * self.moments[m] for m, value in polynomial.terms.items())
 
 
-class Programme:
+class MomentProgramme:
     """Constraints on the moments of a probability measure on the box from −1 to 1."""
 
     def __init__(self) -> None:
@@ -57,7 +57,7 @@ class Programme:
                 terms = weight.terms.items()
                 self._entries.append([(times(m, left, right), c * scale) for m, c in terms])
 
-    def minimise(self, objective: Polynomial) -> Solution:
+    def minimise(self, objective: Polynomial) -> MomentSolution:
         clarabel = solver_module()
         rows = [*map(sorted, self._zeros), *self._entries, list(objective.terms.items())]
         known, matrix = _matrix(rows)
@@ -72,7 +72,7 @@ class Programme:
             raise SolverError(f"Clarabel ended with the status {found.status}.")
         bound = offset[0] + _dual_bound(a, b, cost, scale * np.array(found.z))
         moments = dict(zip(known, [1.0, *found.x], strict=True))
-        return Solution(_OUTCOMES[str(found.status)], float(bound), moments)
+        return MomentSolution(_OUTCOMES[str(found.status)], float(bound), moments)
 
 
 def _matrix(rows: Sequence[Sequence[tuple[Monomial, float]]]) -> tuple[list[Monomial], Any]:

@@ -1,7 +1,7 @@
 """The cheapest setting of one control that keeps the limits.
 
-The search takes the settings that keep the limits to be one interval, and the cost to have one
-valley in it. Each trial is a simulation or a dozen, so none is made twice.
+The search assumes that the feasible settings form one interval, and that the cost is unimodal on
+it. Each trial is a simulation or a dozen, so none is made twice.
 """
 
 from collections.abc import Callable, Iterable
@@ -20,19 +20,19 @@ class Judged(Protocol):
     def cost_eur_h(self) -> float: ...
 
     @property
-    def breach(self) -> float:
+    def violation(self) -> float:
         """Above zero where a limit is broken, and the larger the worse."""
 
 
-Trial = TypeVar("Trial", bound=Judged)
+Evaluated = TypeVar("Evaluated", bound=Judged)
 
 
-class Search(Generic[Trial]):
-    def __init__(self, attempt: Callable[[float], Trial], low: float, high: float) -> None:
+class LineSearch(Generic[Evaluated]):
+    def __init__(self, attempt: Callable[[float], Evaluated], low: float, high: float) -> None:
         self._attempt, self.low, self.high = attempt, low, high
-        self.tried: dict[float, Trial] = {}
+        self.tried: dict[float, Evaluated] = {}
 
-    def at(self, setting: float) -> Trial:
+    def at(self, setting: float) -> Evaluated:
         setting = self.clipped(setting)
         if setting not in self.tried:
             self.tried[setting] = self._attempt(setting)
@@ -41,7 +41,7 @@ class Search(Generic[Trial]):
     def clipped(self, setting: float) -> float:
         return float(min(max(setting, self.low), self.high))
 
-    def cheapest(self, start: float) -> Trial:
+    def cheapest(self, start: float) -> Evaluated:
         """The cheapest trial within the limits, or else the one that breaks them least."""
         if not self._find_foothold(start):
             return self.at(self._best())
@@ -53,15 +53,15 @@ class Search(Generic[Trial]):
             _minimise(self._cost, left, right)
         return self.at(self._best())
 
-    def extremes(self) -> list[Trial]:
+    def extremes(self) -> list[Evaluated]:
         """The trials at both ends of the interval within the limits, once `cheapest` is in it."""
         return [self.at(self._edge(self._best(), end)) for end in (self.low, self.high)]
 
     def _best(self) -> float:
-        return min(self.tried, key=lambda x: (max(self.at(x).breach, 0), self.at(x).cost_eur_h))
+        return min(self.tried, key=lambda x: (max(self.at(x).violation, 0), self.at(x).cost_eur_h))
 
     def _holds(self, setting: float) -> bool:
-        return self.at(setting).breach <= 0
+        return self.at(setting).violation <= 0
 
     def _cost(self, setting: float) -> float:
         """A broken limit counts as dear, but finite, so that Brent's parabolas exist."""
@@ -69,7 +69,7 @@ class Search(Generic[Trial]):
         return self.at(setting).cost_eur_h if self._holds(setting) else dear
 
     def _find_foothold(self, start: float) -> bool:
-        """Walk towards a smaller breach, since the interval within the limits may be narrow."""
+        """Walk towards a smaller violation, since the interval within the limits may be narrow."""
         if any(map(self._holds, [*self.tried, start, self.high])):
             return True
         best = np.nan
@@ -78,7 +78,7 @@ class Search(Generic[Trial]):
             if any(map(self._holds, (best - _STEP, best + _STEP))):
                 return True
         left, right = self.clipped(best - _STEP), self.clipped(best + _STEP)
-        _minimise(lambda x: self.at(x).breach, left, right, 10 * EDGE_TOLERANCE)
+        _minimise(lambda x: self.at(x).violation, left, right, 10 * EDGE_TOLERANCE)
         return self._holds(self._best())
 
     def _beyond(self, setting: float, direction: float) -> Iterable[float]:
@@ -97,12 +97,12 @@ class Search(Generic[Trial]):
             return target
         inside, outside = self._straddle(inside, target)
 
-        def breach(setting: float) -> float:
+        def violation(setting: float) -> float:
             """Never quite zero, since `inside` may lie on the opposite edge."""
-            return self.at(setting).breach or -1e-12
+            return self.at(setting).violation or -1e-12
 
         if abs(inside - outside) > 2 * EDGE_TOLERANCE:
-            brentq(breach, inside, outside, xtol=EDGE_TOLERANCE, disp=False)
+            brentq(violation, inside, outside, xtol=EDGE_TOLERANCE, disp=False)
         return self._straddle(inside, outside)[0]
 
     def _straddle(self, inside: float, outside: float) -> tuple[float, float]:

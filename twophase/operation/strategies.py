@@ -12,8 +12,8 @@ import numpy as np
 
 from twophase.model.arrays import Floats
 from twophase.operation.load import Load
-from twophase.operation.points import Curve, Dial, Model, Point
-from twophase.operation.search import Search
+from twophase.operation.points import Dial, Model, OperatingCurve, Point
+from twophase.operation.search import LineSearch
 
 # The attribute of a point that each strategy holds constant.
 HELD = {"vt-vf": None, "ct-vf": "supply_c", "vt-cf": "flow_kg_s"}
@@ -28,15 +28,15 @@ class Schedule:
 
     @property
     def worst(self) -> Point:
-        return max(self.points, key=lambda point: point.breach)
+        return max(self.points, key=lambda point: point.violation)
 
     @property
-    def breach(self) -> float:
-        return self.worst.breach
+    def violation(self) -> float:
+        return self.worst.violation
 
     @property
     def serves(self) -> bool:
-        return self.breach <= 0
+        return self.violation <= 0
 
     @property
     def cost_eur_h(self) -> float:
@@ -59,10 +59,10 @@ class Schedule:
 class Strategies:
     def __init__(self, model: Model, load: Load) -> None:
         self.load, self.dial = load, Dial(model.district)
-        self.curves = [Curve(model, self.dial, float(share)) for share in load.shares]
+        self.curves = [OperatingCurve(model, self.dial, float(share)) for share in load.shares]
         self.held = {
-            "ct-vf": Search(self._at_temperature, self.dial.low, self.dial.high),
-            "vt-cf": Search(self._at_flow, self.dial.low, self.dial.high),
+            "ct-vf": LineSearch(self._at_temperature, self.dial.low, self.dial.high),
+            "vt-cf": LineSearch(self._at_flow, self.dial.low, self.dial.high),
         }
 
     def best(self, strategy: str) -> Schedule:
@@ -84,7 +84,7 @@ class Strategies:
     def _at_flow(self, setting: float) -> Schedule:
         """Hold the flow that the greatest load draws at this setting."""
         top, shares = self.curves[-1].at(setting), self.load.shares
-        if top.breach > 0:
+        if top.violation > 0:
             return Schedule([top], self.load.weights)
         return self._schedule(
             lambda k: self.curves[k].at_flow(top.flow_kg_s, setting + log(shares[k] / shares[-1]))
@@ -94,6 +94,6 @@ class Strategies:
         """A limit mostly breaks at the greatest or least load, which spares the others."""
         last = len(self.curves) - 1
         points = {k: point_of(k) for k in (last, 0)}
-        if all(point.breach <= 0 for point in points.values()):
+        if all(point.violation <= 0 for point in points.values()):
             points |= {k: point_of(k) for k in range(1, last)}
         return Schedule([points[k] for k in sorted(points)], self.load.weights)

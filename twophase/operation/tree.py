@@ -15,9 +15,10 @@ from twophase.model.district import heat_cost_eur_kwh, return_c
 from twophase.model.units import BAR, KW
 from twophase.operation.fitted import FittedPipe
 from twophase.operation.points import Point
-from twophase.physics import limits, pipe
+from twophase.physics import pipe
 from twophase.physics.pipe import Value
-from twophase.physics.state import State
+from twophase.simulation import limits
+from twophase.simulation.state import State
 
 Group = tuple[int, ...]  # the consumers whose water a flow is, in rising order
 
@@ -90,7 +91,7 @@ class TreeModel:
             head_pa=head_pa,
             heat_losses_eur_h=self.heat_losses_eur_h(state.excess_k, flows),
             pumping_eur_h=self.pumping_eur_h(flow_kg_s, head_pa),
-            breach=(head_pa - self.most_head_pa) / max(head_pa, BAR),
+            violation=(head_pa - self.most_head_pa) / max(head_pa, BAR),
             tightest=f"the polynomial model needs a pump head of {head_pa / BAR:,.2f} bar",
         )
 

@@ -1,1 +1,1 @@
-"""Pipe equations, simulation, limits and costs."""
+"""The equations of one pipe, consumer and pump, for NumPy and CasADi alike."""

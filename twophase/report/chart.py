@@ -18,7 +18,7 @@ _MOST_MARKS = 150
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class Plotted:
     name: str
     values: Floats
 
@@ -28,7 +28,7 @@ def chart(
     unit: str,
     distance_m: Floats,
     nodes: Sequence[str],
-    curves: Sequence[Curve],
+    curves: Sequence[Plotted],
     limits: Mapping[str, float],
 ) -> Chart:
     """A limit is drawn unless it lies so far off that it would flatten the curves."""
@@ -59,7 +59,7 @@ def chart(
     }
 
 
-def _drawn(curve: Curve, x: Floats, y: Floats, nodes: Sequence[str]) -> dict[str, Any]:
+def _drawn(curve: Plotted, x: Floats, y: Floats, nodes: Sequence[str]) -> dict[str, Any]:
     marked = np.unique(np.linspace(0, len(x) - 1, _MOST_MARKS).round().astype(int))
     return {
         "name": curve.name,

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from twophase.graph.components import connected_components
 from twophase.model.arrays import Floats, Ints, best_by, given_or, max_by, sum_by
 from twophase.model.design import Design
-from twophase.model.district import min_supply_c, pieces
-from twophase.report.chart import Chart, Curve, chart
+from twophase.model.district import min_supply_c
+from twophase.report.chart import Chart, Plotted, chart
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +47,13 @@ def _critical_consumer(design: Design) -> int | None:
     drawing = np.flatnonzero(consumers["flow_kg_s"] > 0)
     if not len(drawing):
         return None
-    piece = pieces(len(district.nodes), district.pipes.start, district.pipes.end)
-    head_bar = max_by(piece[district.plants.node], design.plants["head_bar"].to_numpy(), len(piece))
-    lost_bar = head_bar[piece[district.consumers.node]] - consumers["differential_bar"].to_numpy()
+    component = connected_components(len(district.nodes), district.pipes.start, district.pipes.end)
+    head_bar = max_by(
+        component[district.plants.node], design.plants["head_bar"].to_numpy(), len(component)
+    )
+    lost_bar = (
+        head_bar[component[district.consumers.node]] - consumers["differential_bar"].to_numpy()
+    )
     return int(drawing[np.argmax(lost_bar[drawing])])
 
 
@@ -57,8 +62,8 @@ def path_charts(design: Design, path: CriticalPath, min_pressure_bar: float) -> 
     district, along = design.district, design.nodes.iloc[path.nodes]
     names = along["id"].tolist()
 
-    def lines(unit: str) -> list[Curve]:
-        return [Curve(line, along[f"{line}_{unit}"].to_numpy()) for line in ("supply", "return")]
+    def lines(unit: str) -> list[Plotted]:
+        return [Plotted(line, along[f"{line}_{unit}"].to_numpy()) for line in ("supply", "return")]
 
     highest = district.settings.hydraulics.max_pressure_bar
     pressures = {"highest allowed": highest, "lowest allowed": min_pressure_bar}
@@ -68,6 +73,6 @@ def path_charts(design: Design, path: CriticalPath, min_pressure_bar: float) -> 
         chart("Temperature", "°C", path.distance_m, names, lines("c"), warmth),
     ]
     if not np.isnan(district.nodes.z_m).all():
-        ground = Curve("ground", given_or(district.nodes.z_m[path.nodes], 0.0))
+        ground = Plotted("ground", given_or(district.nodes.z_m[path.nodes], 0.0))
         charts.append(chart("Terrain", "m", path.distance_m, names, [ground], {}))
     return charts

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import shapely
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
+from twophase.graph.components import connected_components
+from twophase.graph.paths import along_pipes
 from twophase.io.shapes import given_lines, node_places, pipe_lines
 from twophase.model.arrays import Flags, Floats, Ints, best_by
-from twophase.model.district import District, pieces
+from twophase.model.district import District
 
 _SCHEMATIC_SIZE = (1.8, 1.0)
 _METRES_A_DEGREE = 111_195
@@ -85,14 +85,10 @@ def _schematic(district: District, built: Flags) -> Layout:
 def _parents(district: District, built: Flags) -> Ints:
     """Each node's neighbour towards a plant, along built pipes where there are any; or -1."""
     count, pipes = len(district.nodes), district.pipes
-    weight = np.where(built, 1.0, count)
-    one = best_by(pipes.start * count + pipes.end, -weight)
-    graph = csr_array((weight[one], (pipes.start[one], pipes.end[one])), shape=(count, count))
     is_plant = np.isin(np.arange(count), district.plants.node)
     in_use = np.isin(np.arange(count), np.r_[pipes.start[built], pipes.end[built]])
-    roots = best_by(pieces(count, pipes.start, pipes.end), is_plant * (1.0 + in_use))
-    found = dijkstra(graph, directed=False, indices=roots, min_only=True, return_predecessors=True)
-    return np.asarray(np.maximum(found[1], -1))
+    roots = best_by(connected_components(count, pipes.start, pipes.end), is_plant * (1.0 + in_use))
+    return along_pipes(district, np.where(built, 1.0, count)).from_nearest(roots)[1]
 
 
 def _tree_places(parent: Ints) -> Floats:

@@ -7,7 +7,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from twophase.model.arrays import Flags, Floats, Ints
-from twophase.routing.chain_model import ChainModel, total
+from twophase.routing.heat_flow.chain_formulation import ChainModel
+from twophase.solvers.milp import total
 
 _SCALE = 1_000_000  # SciPy's maximum flow takes integers
 _VIOLATED = 1e-3

@@ -11,7 +11,7 @@ from twophase.physics.sizes import catalogue_flows_kg_s, catalogue_sizes, nomina
 
 
 @dataclass(frozen=True)
-class Lines:
+class CostLines:
     """In the units of the `[routing]` settings."""
 
     cost_slope: float  # €/m per kW
@@ -20,7 +20,7 @@ class Lines:
     loss_intercept: float  # kW/m
 
 
-def fitted_lines(district: District) -> Lines:
+def fitted_lines(district: District) -> CostLines:
     """Least squares over the catalogue, each size at its limit, unless the settings fix them.
 
     As in Lambert and Spliethoff (2024) the loss is that of the supply line. The fit overstates it
@@ -32,7 +32,7 @@ def fitted_lines(district: District) -> Lines:
     cost, loss = _line(heat_kw, sizes.cost_eur_m), _line(heat_kw, sizes.loss_w_mk * excess_k / KW)
     fixed = district.settings.routing
     given = (fixed.cost_slope, fixed.cost_intercept, fixed.loss_slope, fixed.loss_intercept)
-    return Lines(
+    return CostLines(
         *(fit if own is None else own for fit, own in zip((*cost, *loss), given, strict=True))
     )
 

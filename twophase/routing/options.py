@@ -7,7 +7,7 @@ import numpy as np
 
 from twophase.model.arrays import Flags, Floats
 from twophase.model.district import District
-from twophase.physics.audit import Audit
+from twophase.simulation.run import Simulation
 
 # With sizing, a city then takes under two minutes, or five with outages.
 TIME_LIMIT_S, OUTAGES_TIME_LIMIT_S = 45.0, 240.0
@@ -23,8 +23,8 @@ class Tightening:
     head_pa: float  # keep this much further inside the pressure limits
     excluded: Flags  # optional consumers to leave out
     # The existing network as simulated, and the last design that did not hold.
-    today: Audit | None = None
-    latest: Audit | None = None
+    today: Simulation | None = None
+    latest: Simulation | None = None
     margin: float = 0.0  # keep this share further inside the capacities of pipes and plants
     fitting_share: float = 0.0  # of the latest flows, at which the limits would be kept
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import eye_array
 
+from twophase.graph.matrices import factorised, sparse
 from twophase.model.arrays import Flags, Floats, ratio, sum_by
 from twophase.model.district import District
-from twophase.model.route import Route, RoutingReport
 from twophase.model.units import KW
-from twophase.physics.graph import Stream, factorised, sparse
 from twophase.routing.problem import HeatFlowProblem
+from twophase.routing.route import Route, RoutingReport
+from twophase.simulation.stream import Stream
 
 _TOLERANCE = 1e-7
 

@@ -9,23 +9,23 @@ from typing import Self
 
 import numpy as np
 
+from twophase.graph.components import reached
 from twophase.model.arrays import Flags, Floats, Ints, given_or, sum_by
 from twophase.model.district import (
     District,
     annual_kwh,
     heat_cost_eur_kwh,
     period_loads_w,
-    reached,
     return_c,
     supply_c,
 )
 from twophase.model.units import KW
-from twophase.physics.costs import pipe_annuity, plant_annuity
 from twophase.physics.pipe import max_flow_kg_s
 from twophase.physics.simultaneity import coincident_share, part_load_share
 from twophase.physics.sizes import catalogue_flows_kg_s, nominal_w_per_kg_s, pipe_sizes, roughness_m
 from twophase.routing.linearisation import fitted_lines
 from twophase.routing.options import Tightening
+from twophase.simulation.costs import pipe_annuity, plant_annuity
 
 # A consumer without load must be connected all the same, and only a flow makes the model do so.
 LEAST_LOAD_KW = 1e-3
@@ -250,8 +250,7 @@ def _sinks(
     cost_eur = (sold_kwh - hours @ load_kw) * mean_price
     cost_eur += ~consumers.existing * consumers.connection_eur * pipe_annuity(settings)
     cost_eur -= consumers.optional * sold_kwh * settings.economics.heat_price_eur_kwh
-    streets = np.ones(len(district.pipes), dtype=bool)
-    in_reach = reached(district, streets, plants.most_w > 0)[consumers.node]
+    in_reach = reached(district, plants=plants.most_w > 0)[consumers.node]
     return Sinks(
         consumers.node,
         load_kw,

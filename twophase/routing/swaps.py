@@ -11,10 +11,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
-from twophase.model.arrays import Flags, Floats, Ints, best_by
-from twophase.physics.graph import spanning_forest, sparse
+from twophase.graph.forest import spanning_forest
+from twophase.graph.paths import ShortestPaths
+from twophase.model.arrays import Flags, Floats, Ints
 
 _MOST_MOVES = 24  # tried on one cycle
 _MOST_SWEEPS = 60  # of the final descent
@@ -75,6 +75,7 @@ class SwapSearch:
         self.capacities = [
             np.where(graph.no_exit[at], 0.0, graph.capacity) for at in (graph.start, graph.end)
         ]
+        self.paths = ShortestPaths(len(graph.load), graph.start, graph.end, self.street)
         self.random = np.random.default_rng(0)
         self.parent: list[int] = []
         self.edge: list[int] = []
@@ -131,26 +132,14 @@ class SwapSearch:
         at_bound = (abs(size - graph.capacity) <= self.empty) | (
             abs(size - graph.knee) <= self.empty
         )
-        cheapest = best_by(
-            np.minimum(graph.start, graph.end) * count + np.maximum(graph.start, graph.end),
-            -self.street,
-        )
-        streets = sparse(
-            self.street[cheapest] + 1e-9, graph.start[cheapest], graph.end[cheapest], (count, count)
-        )
         origins = np.unique(np.r_[graph.start[live], graph.end[live], graph.root])
-        nearer = dijkstra(
-            streets, directed=False, indices=origins, min_only=True, return_predecessors=True
-        )[1]
-        on_way = (nearer[graph.start] == graph.end) | (nearer[graph.end] == graph.start)
+        on_way = self.paths.tree_edges(origins)
         rank = np.where(live, at_bound, np.where(on_way, 2, 3)) + self.street / (
             2 * self.street.max() + 1
         )
         forest = spanning_forest(count, graph.start, graph.end, np.array([graph.root]), rank)
         self.parent, self.edge = forest.parent.tolist(), forest.pipe.tolist()
-        outside = forest.parent[graph.end] >= 0
-        outside[forest.pipe[forest.order]] = False
-        return np.flatnonzero(outside)
+        return np.flatnonzero(forest.chords(len(size)) & (forest.parent[graph.end] >= 0))
 
     def _sweep(self, temperature: float, deadline: float) -> int:
         """Try every cycle once, and count the moves made."""

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from twophase.graph.forest import spanning_forest
 from twophase.model.arrays import Flags, Floats, Ints, best_by, max_by, sum_by
-from twophase.physics import limits
-from twophase.physics.audit import Audit
-from twophase.physics.graph import spanning_forest
-from twophase.physics.state import State
-from twophase.sizing.head_dp import HeadProgramme, Tree
-from twophase.sizing.job import AS_IT_IS, SizingJob, Trial
+from twophase.simulation import limits
+from twophase.simulation.run import Simulation
+from twophase.simulation.state import State
+from twophase.sizing.head_dp import HeadProgramme, SizingTree
 from twophase.sizing.prices import head_prices_eur_pa, option_costs_eur
+from twophase.sizing.problem import AS_IT_IS, SizingProblem, Trial
 from twophase.sizing.repair import repaired
 
 _MOST_ROUNDS = 4
@@ -19,10 +19,10 @@ _POLISHED_PIPES = 30
 
 
 def optimised(
-    job: SizingJob, best: Trial, flows: Audit | None = None, rounds: int = _MOST_ROUNDS
+    job: SizingProblem, best: Trial, flows: Simulation | None = None, rounds: int = _MOST_ROUNDS
 ) -> Trial:
     """Size for `flows` (by default those of `best`), simulate, repeat, and keep the best."""
-    flows, seen = flows or best.audit, [best.size]
+    flows, seen = flows or best.simulation, [best.size]
     for _ in range(rounds):
         size = sizes_for(job, flows)
         if any(np.array_equal(size, earlier) for earlier in seen):
@@ -30,13 +30,13 @@ def optimised(
         seen.append(size)
         trial = repaired(job, job.trial(size, flows))
         change = abs(trial.costs.total - best.costs.total) / max(best.costs.network, 1.0)
-        best, flows = trial if trial.beats(best) else best, trial.audit
+        best, flows = trial if trial.beats(best) else best, trial.simulation
         if change < _WORTH_A_ROUND:
             break
     return best
 
 
-def polished(job: SizingJob, best: Trial) -> Trial:
+def polished(job: SizingProblem, best: Trial) -> Trial:
     """Local search in the simulator, for what fixed flows cannot show: loops, and cooling."""
     changeable = np.flatnonzero(job.allowed.sum(axis=1) > 1)
     improving = len(changeable) <= _POLISHED_PIPES and len(best.size) <= 5 * _POLISHED_PIPES
@@ -44,28 +44,28 @@ def polished(job: SizingJob, best: Trial) -> Trial:
         improving = False
         for pipe in changeable.tolist():
             for size in _neighbours(job, best, pipe):
-                trial = job.trial(size, best.audit)
+                trial = job.trial(size, best.simulation)
                 if trial.beats(best):
                     best, improving = trial, True
                     break
     return best
 
 
-def _neighbours(job: SizingJob, trial: Trial, pipe: int) -> list[Ints]:
+def _neighbours(job: SizingProblem, trial: Trial, pipe: int) -> list[Ints]:
     """The next smaller and the next larger size of one pipe, where they stand a chance."""
     ladder = [AS_IT_IS] * bool(job.allowed[pipe, AS_IT_IS]) + np.flatnonzero(
         job.allowed[pipe, :-1]
     ).tolist()
-    rung, peak = ladder.index(trial.size[pipe]), trial.audit.peak
+    rung, peak = ladder.index(trial.size[pipe]), trial.simulation.peak
     hopeful = job.carries(0.9 * peak.flow_kg_s, peak)[pipe] | (not job.topology.radial)
     steps = [ladder[r] for r in (rung - 1, rung + 1) if 0 <= r < len(ladder) and hopeful[ladder[r]]]
     return [np.where(np.arange(len(trial.size)) == pipe, step, trial.size) for step in steps]
 
 
-def sizes_for(job: SizingJob, audit: Audit) -> Ints:
+def sizes_for(job: SizingProblem, simulation: Simulation) -> Ints:
     """The sizes of least annuity, heat loss and pumping, within the limits, if no flow changed."""
-    peak, price = audit.peak, 2 * head_prices_eur_pa(audit)  # both lines lose the drop
-    cost_eur, fits = option_costs_eur(job, audit), job.fitting_all_cases(audit)
+    peak, price = simulation.peak, 2 * head_prices_eur_pa(simulation)  # both lines lose the drop
+    cost_eur, fits = option_costs_eur(job, simulation), job.fitting_all_cases(simulation)
     cheapest = job.least(cost_eur, fits)
     unlimited = np.full(len(price), np.inf)
     programme = HeadProgramme(_tree(job, peak, cost_eur, fits, price), price)
@@ -78,7 +78,7 @@ def sizes_for(job: SizingJob, audit: Audit) -> Ints:
 
 
 def _within_pressure(
-    job: SizingJob, peak: State, programme: HeadProgramme, price: Floats, cheapest: Ints
+    job: SizingProblem, peak: State, programme: HeadProgramme, price: Floats, cheapest: Ints
 ) -> Ints:
     """Lower the head by the excess of the highest pressure. On flat ground once does it."""
     most_pa = np.full(len(price), np.inf)
@@ -92,28 +92,30 @@ def _within_pressure(
     return option
 
 
-def _over_pressure_pa(job: SizingJob, peak: State, tree: Tree, option: Ints) -> Floats:
-    """By piece: the highest supply pressure with these options, less its limit."""
+def _over_pressure_pa(job: SizingProblem, peak: State, tree: SizingTree, option: Ints) -> Floats:
+    """By component: the highest supply pressure with these options, less its limit."""
     forest, limit = tree.forest, job.district.settings.hydraulics
     steps = np.where(forest.parent < 0, tree.offset_pa, 0.0)
     pipes = forest.pipe[forest.order]
     steps[forest.order] = tree.drop_pa[pipes, option[pipes]]
-    drop_pa, count = forest.ahead(steps), len(peak.piece_head_pa)
+    drop_pa, count = forest.ahead(steps), len(peak.component_head_pa)
     head_pa = (
-        2 * max_by(tree.piece[tree.draws], drop_pa[tree.draws], count, empty=0.0)
+        2 * max_by(tree.component[tree.draws], drop_pa[tree.draws], count, empty=0.0)
         + limit.substation_pa
     )
-    supply_pa = peak.return_pa - peak.drop_pa + head_pa[tree.piece] - drop_pa
+    supply_pa = peak.return_pa - peak.drop_pa + head_pa[tree.component] - drop_pa
     # Where the existing network is over the limit, it may stay as far over as it is.
     allowed_pa = (
         max(limit.max_pressure_pa, limits.highest_pa(peak).max())
         if job.inherited
         else limit.max_pressure_pa
     )
-    return max_by(tree.piece, supply_pa, count) - allowed_pa + 1e-4 * head_pa
+    return max_by(tree.component, supply_pa, count) - allowed_pa + 1e-4 * head_pa
 
 
-def _tree(job: SizingJob, peak: State, cost_eur: Floats, fits: Flags, most_eur_pa: Floats) -> Tree:
+def _tree(
+    job: SizingProblem, peak: State, cost_eur: Floats, fits: Flags, most_eur_pa: Floats
+) -> SizingTree:
     """Where flows meet, a node hangs on its largest; the other pipes take their cheapest size."""
     stream, district = peak.stream, job.district
     fed_kg_s = sum_by(district.plants.node, peak.summed_plant_flow_kg_s, stream.node_count)
@@ -123,10 +125,10 @@ def _tree(job: SizingJob, peak: State, cost_eur: Floats, fits: Flags, most_eur_p
     forest = spanning_forest(stream.node_count, stream.up[main], stream.down[main], roots)
     forest.pipe[forest.order] = main[forest.pipe[forest.order]]
     drop_pa = job.gradients_pa_m(peak) * peak.network.length_m[:, None] - peak.boost_pa[:, None]
-    piece = job.topology.piece
+    component = job.topology.component
     draws = sum_by(district.consumers.node, peak.drawing, stream.node_count) > 0
-    usable = fits & _worthwhile(cost_eur, drop_pa, fits, most_eur_pa[piece[stream.up]])
-    return Tree(forest, cost_eur, drop_pa, usable, draws, piece, peak.drop_pa)
+    usable = fits & _worthwhile(cost_eur, drop_pa, fits, most_eur_pa[component[stream.up]])
+    return SizingTree(forest, cost_eur, drop_pa, usable, draws, component, peak.drop_pa)
 
 
 def _worthwhile(cost_eur: Floats, drop_pa: Floats, fits: Flags, most_eur_pa: Floats) -> Flags:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twophase.graph.forest import Forest
 from twophase.model.arrays import Flags, Floats, Ints
-from twophase.physics.graph import Forest
 
 MOST_POINTS = 600
 
@@ -25,7 +25,7 @@ _END = Front(np.zeros(1), np.zeros(1))
 
 
 @dataclass(frozen=True, eq=False)
-class Tree:
+class SizingTree:
     """Tables are by pipe and option. The rest is by node."""
 
     forest: Forest
@@ -33,19 +33,19 @@ class Tree:
     drop_pa: Floats
     usable: Flags
     draws: Flags
-    piece: Ints
+    component: Ints
     offset_pa: Floats  # of a root: the drop that lies before it
 
 
 class HeadProgramme:
-    def __init__(self, tree: Tree, most_eur_pa: Floats) -> None:
-        """`most_eur_pa` is, by piece, the most that a pascal less of drop can be worth."""
+    def __init__(self, tree: SizingTree, most_eur_pa: Floats) -> None:
+        """`most_eur_pa` is, by component, the most that a pascal less of drop can be worth."""
         self.tree = tree
         self.chosen: dict[
             int, tuple[Floats, Ints]
         ] = {}  # by node: its pipe's option along the front
         behind: dict[int, Front] = {}
-        forest, worth = tree.forest, most_eur_pa[tree.piece].tolist()
+        forest, worth = tree.forest, most_eur_pa[tree.component].tolist()
         parents, pipes, draws = forest.parent.tolist(), forest.pipe.tolist(), tree.draws.tolist()
         for node in forest.order[::-1].tolist():
             front = behind.pop(node, _END)
@@ -53,14 +53,14 @@ class HeadProgramme:
                 node, pipes[node], _drawn_from(front) if draws[node] else front, worth[node]
             )
             behind[parents[node]] = _joined(behind.get(parents[node]), front)
-        self.fronts: dict[int, Front] = {}  # by piece
+        self.fronts: dict[int, Front] = {}  # by component
         for root, front in behind.items():
             front = _drawn_from(front) if draws[root] else front
-            piece, shifted = (
-                int(tree.piece[root]),
+            component, shifted = (
+                int(tree.component[root]),
                 Front(front.drop_pa + tree.offset_pa[root], front.cost_eur),
             )
-            self.fronts[piece] = _joined(self.fronts.get(piece), shifted)
+            self.fronts[component] = _joined(self.fronts.get(component), shifted)
 
     def _through(self, node: int, pipe: int, behind: Front, worth_eur_pa: float) -> Front:
         options = self.tree.usable[pipe].nonzero()[0]
@@ -84,21 +84,21 @@ class HeadProgramme:
         return front
 
     def best_drops_pa(self, price_eur_pa: Floats, most_pa: Floats) -> Floats:
-        """By piece: the drop of least total cost within `most_pa`, or else the least there is."""
+        """By component: the drop of least total cost within `most_pa`, or else the least of all."""
         drops_pa = np.zeros(len(price_eur_pa))
-        for piece, front in self.fronts.items():
+        for component, front in self.fronts.items():
             total = np.where(
-                front.drop_pa <= most_pa[piece],
-                front.cost_eur + price_eur_pa[piece] * front.drop_pa,
+                front.drop_pa <= most_pa[component],
+                front.cost_eur + price_eur_pa[component] * front.drop_pa,
                 np.inf,
             )
-            drops_pa[piece] = front.drop_pa[total.argmin()]
+            drops_pa[component] = front.drop_pa[total.argmin()]
         return drops_pa
 
     def options_for(self, drops_pa: Floats, elsewhere: Ints) -> Ints:
-        """Each pipe's option when each piece may use a drop; `elsewhere` outside the tree."""
+        """Each pipe's option when each component may use a drop; `elsewhere` outside the tree."""
         tree, option = self.tree, elsewhere.copy()
-        left_pa = (drops_pa[tree.piece] - tree.offset_pa).tolist()
+        left_pa = (drops_pa[tree.component] - tree.offset_pa).tolist()
         parents, pipes = tree.forest.parent.tolist(), tree.forest.pipe.tolist()
         for node in tree.forest.order.tolist():
             front_pa, options = self.chosen[node]

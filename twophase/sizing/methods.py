@@ -7,14 +7,15 @@ import numpy as np
 
 from twophase.model.arrays import Floats
 from twophase.model.errors import SolverError, choice
-from twophase.model.outcome import Outcome
-from twophase.sizing import discrete, windows
-from twophase.sizing.continuation import Stage, simulated, solved_stages
-from twophase.sizing.job import SizingJob, Trial
-from twophase.sizing.penalization import BUILT_IN, UNPENALIZED, Penalization
+from twophase.sizing import discrete
+from twophase.sizing.nlp import windows
+from twophase.sizing.nlp.continuation import Stage, simulated, solved_stages
+from twophase.sizing.nlp.penalization import BUILT_IN, UNPENALIZED, Penalization
+from twophase.sizing.problem import SizingProblem, Trial
 from twophase.sizing.repair import repaired
 from twophase.sizing.rounding import continuous_diameters_m, rounded_up
-from twophase.sizing.solvers.problem import NlpSolver
+from twophase.solvers.nlp.problem import NlpSolver
+from twophase.solvers.outcome import Outcome
 
 Method: TypeAlias = str | Penalization
 METHODS = ("discrete", "round", *BUILT_IN)
@@ -24,7 +25,7 @@ METHODS = ("discrete", "round", *BUILT_IN)
 class Sizing:
     """A sized route: as the method left it (`snapped`), and after verification (`final`)."""
 
-    job: SizingJob
+    job: SizingProblem
     snapped: Trial
     final: Trial
     # By pipe, before snapping: the method's own variable, and what its pressure loss saw.
@@ -44,7 +45,7 @@ def checked_method(method: Method) -> Method:
     return method if isinstance(method, Penalization) else choice("method", method, METHODS)
 
 
-def by_rounding(job: SizingJob) -> Sizing:
+def by_rounding(job: SizingProblem) -> Sizing:
     """The baseline. Its repair also shows whether any sizes can make the route hold."""
     snapped, diameter_m = rounded_up(job), continuous_diameters_m(job)
     return Sizing(job, snapped, repaired(job, snapped), diameter_m, diameter_m)
@@ -80,7 +81,7 @@ def by_penalization(baseline: Sizing, penalization: Penalization, solver: NlpSol
     )  # fmt: skip
 
 
-def by_discrete_choice(job: SizingJob, start: Trial, solver: NlpSolver) -> Sizing:
+def by_discrete_choice(job: SizingProblem, start: Trial, solver: NlpSolver) -> Sizing:
     """`start` holds and is sized well already, so the NLP's windows lie around the optimum."""
     best, stages, relaxed_eur = start, [], None
     if _has_choices(job, start):
@@ -90,7 +91,7 @@ def by_discrete_choice(job: SizingJob, start: Trial, solver: NlpSolver) -> Sizin
         )
         best = discrete.optimised(job, start, flows)
     best = discrete.polished(job, best)
-    diameter_m = best.audit.peak.network.diameter_m
+    diameter_m = best.simulation.peak.network.diameter_m
     return Sizing(
         job, best, best, diameter_m, diameter_m, _status(stages),
         # Catalogue sizes are continuous sizes too.
@@ -100,8 +101,8 @@ def by_discrete_choice(job: SizingJob, start: Trial, solver: NlpSolver) -> Sizin
     )  # fmt: skip
 
 
-def _has_choices(job: SizingJob, start: Trial) -> bool:
-    return bool((job.open & start.audit.peak.stream.moving).any())
+def _has_choices(job: SizingProblem, start: Trial) -> bool:
+    return bool((job.open & start.simulation.peak.stream.moving).any())
 
 
 def _status(stages: list[Stage]) -> Outcome:

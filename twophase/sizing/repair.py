@@ -3,48 +3,52 @@
 import numpy as np
 
 from twophase.model.arrays import Flags, Ints, max_by
-from twophase.physics import limits
-from twophase.physics.state import State
-from twophase.sizing.job import SizingJob, Trial
+from twophase.simulation import limits
+from twophase.simulation.state import State
+from twophase.sizing.problem import SizingProblem, Trial
 
 _LEAST_GRADIENT_PA_M = 0.05
 
 
-def repaired(job: SizingJob, trial: Trial) -> Trial:
+def repaired(job: SizingProblem, trial: Trial) -> Trial:
     """A trial that holds, unless larger pipes cannot mend it. Sizes only grow, so this ends."""
     holding = None
-    while trial.audit.violations:
+    while trial.simulation.violations:
         # Relaying a pipe that is overloaded today can overload another in its loop.
         holding = trial if trial.holds else holding
         size = np.maximum(trial.size, _enough_for_flows(job, trial))
         if np.array_equal(size, trial.size):
             pressed = {
-                breach.case for breach in trial.audit.caused if breach.kind == "max_pressure"
+                violation.case
+                for violation in trial.simulation.new_violations
+                if violation.kind == "max_pressure"
             }
-            for state in trial.audit.states:
+            for state in trial.simulation.states:
                 if state.case.name in pressed:
                     size = np.maximum(size, _enough_for_pressure(job, trial.size, state))
         if np.array_equal(size, trial.size):
             break
-        trial = job.trial(size, trial.audit)
+        trial = job.trial(size, trial.simulation)
     return trial if trial.holds else holding or trial
 
 
-def _enough_for_flows(job: SizingJob, trial: Trial) -> Ints:
-    return job.least(job.options.diameter_m, job.fitting_all_cases(trial.audit))
+def _enough_for_flows(job: SizingProblem, trial: Trial) -> Ints:
+    return job.least(job.options.diameter_m, job.fitting_all_cases(trial.simulation))
 
 
-def _enough_for_pressure(job: SizingJob, size: Ints, state: State) -> Ints:
+def _enough_for_pressure(job: SizingProblem, size: Ints, state: State) -> Ints:
     """Cap the gradient on the ways to the consumers who set the head, as loosely as will do."""
     stream, district = state.stream, state.district
     users = district.consumers.node[state.drawing]
     at_users = max_by(users, np.zeros(len(users)), stream.node_count)
-    piece = state.network.topology.piece
+    component = state.network.topology.component
     over_pa = (
-        max_by(piece, limits.highest_pa(state), piece.max() + 1)
+        max_by(component, limits.highest_pa(state), component.max() + 1)
         - district.settings.hydraulics.max_pressure_pa
     )
-    allowed_pa = (max_by(piece[users], state.drop_pa[users], len(over_pa)) - 0.51 * over_pa)[piece]
+    allowed_pa = (max_by(component[users], state.drop_pa[users], len(over_pa)) - 0.51 * over_pa)[
+        component
+    ]
     on_way = (
         stream.moving & (stream.largest_behind(at_users + state.drop_pa) > allowed_pa)[stream.down]
     )

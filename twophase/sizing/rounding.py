@@ -6,10 +6,10 @@ from twophase.model.arrays import Floats
 from twophase.physics import pipe
 from twophase.physics.simultaneity import coincident_share
 from twophase.physics.sizes import nominal_w_per_kg_s
-from twophase.sizing.job import SizingJob, Trial
+from twophase.sizing.problem import SizingProblem, Trial
 
 
-def routed_flows_kg_s(job: SizingJob) -> Floats:
+def routed_flows_kg_s(job: SizingProblem) -> Floats:
     """At the nominal temperatures. Simultaneity counts consumers by their mean load."""
     district = job.district
     peak_w = district.consumers.peak_w
@@ -19,7 +19,7 @@ def routed_flows_kg_s(job: SizingJob) -> Floats:
     return np.asarray(share * job.heat_w / nominal_w_per_kg_s(job.source))
 
 
-def continuous_diameters_m(job: SizingJob) -> Floats:
+def continuous_diameters_m(job: SizingProblem) -> Floats:
     """The diameters at which routing's flows just keep the limits."""
     flow = np.maximum(routed_flows_kg_s(job), 1e-9)
     diameter_m = np.full(len(flow), 0.05)
@@ -29,7 +29,7 @@ def continuous_diameters_m(job: SizingJob) -> Floats:
     return diameter_m
 
 
-def rounded_up(job: SizingJob) -> Trial:
+def rounded_up(job: SizingProblem) -> Trial:
     """An existing pipe stays for now: only the simulation can tell whether it must be relaid."""
     wide = job.options.diameter_m >= continuous_diameters_m(job)[:, None]
     wide[~job.open] = True

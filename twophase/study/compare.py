@@ -9,9 +9,9 @@ from twophase.io.district import Folder, write_files
 from twophase.io.folders import check_target, replacing
 from twophase.model.cases import Outages
 from twophase.model.errors import InputError, Problem, quoted
-from twophase.model.progress import log
-from twophase.sizing import solvers
+from twophase.progress import log
 from twophase.sizing.methods import Method
+from twophase.solvers import nlp as solvers
 from twophase.study.comparison import Comparison as Comparison
 from twophase.study.comparison import comparison_of
 from twophase.study.journal import RUNS_FILE, Journal, lines

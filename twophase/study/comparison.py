@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from twophase.model.errors import InfeasibleError
-from twophase.model.outcome import Outcome
-from twophase.sizing.penalization import BUILT_IN, Penalization
+from twophase.sizing.nlp.penalization import BUILT_IN, Penalization
+from twophase.solvers.outcome import Outcome
 from twophase.study.plan import Variant
 from twophase.study.profiles import penalty_profiles
 from twophase.study.runs import Record

@@ -9,12 +9,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from twophase.api.design import check
-from twophase.io.district import Folder, read_district
+from twophase.io.district import Folder, check, read_district
 from twophase.model.district import District
 from twophase.model.errors import InputError, Problem, quoted
 from twophase.sizing.methods import METHODS, Method, checked_method
-from twophase.sizing.penalization import BUILT_IN, Penalization
+from twophase.sizing.nlp.penalization import BUILT_IN, Penalization
 
 Source: TypeAlias = District | Folder
 Sources: TypeAlias = Source | Iterable[Source] | Mapping[str, Source]

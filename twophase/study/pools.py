@@ -12,7 +12,7 @@ from typing import Any
 
 from twophase import __version__
 from twophase.model.errors import InputError, Problem, quoted
-from twophase.model.progress import log
+from twophase.progress import log
 from twophase.study.worker import Failure, Task, Worker, run_apart
 
 _CONNECT_S = 10.0

@@ -9,8 +9,8 @@ from twophase.model.district import District
 from twophase.model.units import MM
 from twophase.physics import pipe
 from twophase.physics.sizes import Sizes, catalogue_flows_kg_s, catalogue_sizes
-from twophase.sizing.penalization import UNPENALIZED, Penalization, stages_of
-from twophase.sizing.windows import Windows
+from twophase.sizing.nlp.penalization import UNPENALIZED, Penalization, stages_of
+from twophase.sizing.nlp.windows import Windows
 
 _POINTS = 101
 

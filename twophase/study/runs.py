@@ -13,14 +13,14 @@ import numpy as np
 from twophase.model.arrays import Floats
 from twophase.model.design import Design
 from twophase.model.district import District
-from twophase.model.outcome import Outcome
-from twophase.model.route import Route, RoutingReport
-from twophase.physics.audit import existing_audit
-from twophase.pipeline.routed import Routed, routed
-from twophase.pipeline.sized import Sized, finished, sized
-from twophase.sizing.job import SizingJob
+from twophase.pipeline.routing import Routed, routed
+from twophase.pipeline.sizing import Sized, finished, sized
+from twophase.routing.route import Route, RoutingReport
+from twophase.simulation.run import simulate_existing
 from twophase.sizing.methods import Method, Sizing, by_rounding
-from twophase.sizing.solvers import nlp_solver
+from twophase.sizing.problem import SizingProblem
+from twophase.solvers.nlp import nlp_solver
+from twophase.solvers.outcome import Outcome
 
 Record: TypeAlias = dict[str, Any]
 
@@ -49,11 +49,11 @@ def _restored(district: District, record: Record) -> Routed:
         k: np.array(v) if isinstance(v, list) else v for k, v in record["route"].items()
     }
     report = RoutingReport(**{**parts["report"], "status": Outcome(parts["report"]["status"])})
-    inherited = {tuple(breach): value for breach, value in record["inherited"]}
-    job = SizingJob(
+    inherited = {tuple(violation): value for violation, value in record["inherited"]}
+    job = SizingProblem(
         district, Route(**{**parts, "report": report}), tuple(record["failing"]), inherited
     )
-    baseline, before = by_rounding(job), existing_audit(district, job.failing)
+    baseline, before = by_rounding(job), simulate_existing(district, job.failing)
     return Routed(baseline, before, record["rounds"], time.monotonic() - started)
 
 
@@ -75,7 +75,7 @@ def sizing_run(district: District, route: Record, method: Method, solver: str) -
 def _deviations(sizing: Sizing, continuous: bool) -> Record:
     """Equations (21) and (22), over the pipes that were to be sized."""
     job, district = sizing.job, sizing.job.district
-    snapped_m = sizing.snapped.audit.peak.network.diameter_m
+    snapped_m = sizing.snapped.simulation.peak.network.diameter_m
     raw, projected = (
         _over_nearest((diameter_m if continuous else snapped_m)[job.open], district)
         for diameter_m in (sizing.diameter_m, sizing.projected_diameter_m)
@@ -98,11 +98,11 @@ def _over_nearest(diameter_m: Floats, district: District) -> Floats:
 def _snapped_figures(sizing: Sizing) -> Record:
     """The state that the paper reports. The mean is its equation (23)."""
     snapped, length_m = sizing.snapped, sizing.job.district.pipes.length_m
-    diameter_m = snapped.audit.peak.network.diameter_m
+    diameter_m = snapped.simulation.peak.network.diameter_m
     return {
         "snapped_mean_diameter_m": np.dot(diameter_m, length_m) / (length_m.sum() or 1.0),
         "snapped_pipes_eur": snapped.costs.pipes,
-        "snapped_violations": len({(b.element, b.id) for b in snapped.audit.caused}),
+        "snapped_violations": len({(b.element, b.id) for b in snapped.simulation.new_violations}),
     }
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from twophase.model.errors import InfeasibleError, InputError
-from twophase.model.progress import log
+from twophase.progress import log
 from twophase.sizing.methods import Method
-from twophase.sizing.penalization import stages_of
+from twophase.sizing.nlp.penalization import stages_of
 from twophase.study.journal import Journal, fingerprint, software
 from twophase.study.plan import Variant
 from twophase.study.pools import Pool

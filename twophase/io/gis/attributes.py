@@ -12,8 +12,8 @@ import shapely
 from twophase.io.gis.layers import Layer
 from twophase.io.gis.lines import finite
 from twophase.io.gis.repairs import Record, places
-from twophase.io.raw import kind_of
-from twophase.io.tables import plain_name
+from twophase.io.tables.grid import plain_name
+from twophase.io.tables.raw import kind_of
 from twophase.model.arrays import Flags, Floats, Texts, given_or
 from twophase.model.catalogue import default_catalogue
 from twophase.model.errors import InputError, Problem, name_some, quoted
@@ -28,7 +28,7 @@ _MOST_PEAK_KW = 5_000  # for the typical building; more suggests W or kWh
 
 
 @dataclass(frozen=True)
-class Demand:
+class DemandColumns:
     """Which columns give the buildings' demand."""
 
     column: str
@@ -54,7 +54,9 @@ class Sites:
         record.add(kind, places(self.shapes[rows]), self.file, ids, some)
 
 
-def building_sites(layer: Layer, demand: Demand, id_column: str | None, record: Record) -> Sites:
+def building_sites(
+    layer: Layer, demand: DemandColumns, id_column: str | None, record: Record
+) -> Sites:
     """The buildings that have a demand and a place."""
     problems: list[Problem] = []
     loads = _loads(layer, demand, problems, record.notes)
@@ -152,7 +154,7 @@ def _bore_m(layer: Layer, header: str | None, problems: list[Problem]) -> Floats
 
 
 def _loads(
-    layer: Layer, demand: Demand, problems: list[Problem], notes: list[str]
+    layer: Layer, demand: DemandColumns, problems: list[Problem], notes: list[str]
 ) -> dict[str, Floats]:
     header = layer.required(demand.column)
     values = layer.numbers(header, problems) * demand.factor

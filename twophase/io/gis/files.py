@@ -11,7 +11,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj.exceptions import CRSError
 from shapely.errors import ShapelyError
 
-from twophase.io.text import decode
+from twophase.io.tables.text import decode
 from twophase.model.errors import InputError, Problem, name_some, quoted
 
 MOST_FEATURES = 500_000

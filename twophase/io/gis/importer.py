@@ -16,10 +16,10 @@ from twophase.io.gis.network import Rules, network_tables
 from twophase.io.gis.projection import crs_name, in_metres, parse_crs
 from twophase.io.gis.repairs import Record
 from twophase.io.imported import ImportedDistrict, make_imported
-from twophase.io.tables import RawTable
+from twophase.io.tables.raw import RawTable
 from twophase.model.errors import InputError, Problem, quoted
-from twophase.model.progress import log
 from twophase.model.settings import Settings, nest
+from twophase.progress import log
 
 Data: TypeAlias = str | PathLike[str] | pd.DataFrame  # a file, or a GeoDataFrame
 Place: TypeAlias = Sequence[float]
@@ -65,7 +65,7 @@ def import_gis(
     )
     hours = Settings.parse(settings or {}).economics.full_load_hours
     column = str(peak_column or annual_column)
-    demand = attributes.Demand(column, not peak_column, factor, hours_column, hours)
+    demand = attributes.DemandColumns(column, not peak_column, factor, hours_column, hours)
     sources = [
         Source("streets", streets, streets_layer),
         Source("buildings", buildings, buildings_layer, (column,), (x_column, y_column)),

@@ -13,7 +13,9 @@ import shapely
 
 from twophase.io.gis.files import MOST_FEATURES, read_features
 from twophase.io.imported import checked_numbers
-from twophase.io.tables import RawTable, plain_name, read_table
+from twophase.io.tables.files import read_table
+from twophase.io.tables.grid import plain_name
+from twophase.io.tables.raw import RawTable
 from twophase.model.arrays import Flags, Floats, Ints, Texts
 from twophase.model.errors import InputError, Problem, name_some, quoted, suggestion
 

@@ -7,10 +7,10 @@ import networkx as nx
 import numpy as np
 import shapely
 
+from twophase.graph.components import connected_components
 from twophase.io.gis.lines import Lines
 from twophase.io.gis.repairs import Record
 from twophase.model.arrays import Flags, Floats, Ints
-from twophase.model.district import pieces
 
 DECIMALS = 3  # points are kept to the millimetre
 TOUCH_M = 0.01  # closer than this is touching
@@ -68,9 +68,9 @@ class Mesh:
             shapely.multipoints(self.xy[tip[order]], indices=own[order], out=shapes)
         return shapes
 
-    def pieces(self, segments: Flags | slice = slice(None)) -> Ints:
-        """By point, the connected piece that it lies in."""
-        return pieces(len(self.xy), *self.ends[segments].T)
+    def components(self, segments: Flags | slice = slice(None)) -> Ints:
+        """By point, the connected component that it lies in."""
+        return connected_components(len(self.xy), *self.ends[segments].T)
 
     def tips(self) -> tuple[Ints, Ints]:
         """The first and last point of every line, and the segment that has it."""
@@ -127,7 +127,7 @@ class Mesh:
 
         Of a cluster, one that need not move is kept.
         """
-        cluster = pieces(len(self.xy), moved, onto)
+        cluster = connected_components(len(self.xy), moved, onto)
         order = np.lexsort((np.isin(np.arange(len(self.xy)), moved), cluster))
         kept = order[np.unique(cluster[order], return_index=True)[1]]
         self.ends = kept[cluster][self.ends]

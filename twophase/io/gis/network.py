@@ -14,7 +14,7 @@ from twophase.io.gis.pipes import pipes_and_nodes
 from twophase.io.gis.projection import FARTHEST_M
 from twophase.io.gis.repairs import Record, places
 from twophase.io.gis.services import connect, nearest_segments, on_existing
-from twophase.io.gis.strays import join_pieces
+from twophase.io.gis.strays import join_components
 from twophase.model.arrays import Flags, Ints
 from twophase.model.errors import InputError, Problem
 
@@ -43,14 +43,14 @@ def network_tables(
     buildings = _only(buildings, gap_m <= rules.max_distance_m, record)
     _refuse_distant(mesh, buildings, plants)
     link_existing(mesh, on_existing(mesh, buildings.shapes, rules.snap_m))
-    join_pieces(mesh, buildings.shapes, plants.shapes, rules.max_distance_m, record)
+    join_components(mesh, buildings.shapes, plants.shapes, rules.max_distance_m, record)
     note_open_gaps(mesh, rules.snap_m, record)
     homes = on_existing(mesh, buildings.shapes, rules.snap_m)
     sources = _connect(
         mesh, plants, _plants_on_existing(mesh, plants, homes, rules, record), 1, record
     )
     homes = _connect(mesh, buildings, homes, rules.connections, record)
-    fed = _linked(mesh.pieces(), homes, sources)
+    fed = _linked(mesh.components(), homes, sources)
     buildings, homes = _only(buildings, fed, record), homes[fed]
     status = _status(mesh, buildings, homes, sources, rules, record)
     pipes, nodes, names = pipes_and_nodes(mesh, np.r_[homes, sources], columns, record)
@@ -119,8 +119,8 @@ def _connect(mesh: Mesh, sites: Sites, point: Ints, most: int, record: Record) -
     return point
 
 
-def _linked(piece: Ints, homes: Ints, sources: Ints) -> Flags:
-    return np.isin(piece[homes], piece[sources])
+def _linked(component: Ints, homes: Ints, sources: Ints) -> Flags:
+    return np.isin(component[homes], component[sources])
 
 
 def _status(
@@ -128,7 +128,7 @@ def _status(
 ) -> pd.Series:
     """The layer's own status, else existing where existing pipes lead from a plant to the wall."""
     on_pipe = np.isin(homes, mesh.ends[mesh.existing])
-    served = on_pipe & _linked(mesh.pieces(mesh.existing), homes, sources)
+    served = on_pipe & _linked(mesh.components(mesh.existing), homes, sources)
     buildings.note(record, "unfed_pipe", on_pipe & ~served)
     found = pd.Series(np.where(served, "existing", "optional" if rules.optional else "required"))
     stated = buildings.table.get("status", found)

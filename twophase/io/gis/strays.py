@@ -1,4 +1,4 @@
-"""Make one network of the pieces: bridge those that are needed, and leave out the others."""
+"""Make one network of the components: bridge those that are needed, and leave out the others."""
 
 from typing import Any
 
@@ -11,71 +11,73 @@ from twophase.io.gis.repairs import Record
 from twophase.io.gis.services import nearest_segments
 from twophase.model.arrays import Flags, Ints, max_by, sum_by
 
-_MOST_DETOUR_M = 30.0  # that passing over a piece may add to a service pipe
-_APART_M = 200.0  # pieces that each have a plant and buildings need no longer bridge than this
+_MOST_DETOUR_M = 30.0  # that passing over a component may add to a service pipe
+_APART_M = 200.0  # components that each have a plant and buildings need no longer bridge than this
 
 
 _Bridge = tuple[int, int]  # the segments at its two ends
 
 
-def join_pieces(mesh: Mesh, buildings: Any, plants: Any, longest_m: float, record: Record) -> None:
+def join_components(
+    mesh: Mesh, buildings: Any, plants: Any, longest_m: float, record: Record
+) -> None:
     """Afterwards the segment nearest to any building leads to a plant, if no gap is too long."""
     _pass_over(mesh, buildings, plants, record)
-    piece = _segment_pieces(mesh)
-    served, fed = (_counts(mesh, piece, shapes) for shapes in (buildings, plants))
-    needed = served + fed + sum_by(piece, mesh.existing, len(fed)) > 0
+    component = _segment_components(mesh)
+    served, fed = (_counts(mesh, component, shapes) for shapes in (buildings, plants))
+    needed = served + fed + sum_by(component, mesh.existing, len(fed)) > 0
     links = nx.Graph()
     links.add_nodes_from(np.flatnonzero(needed).tolist())
-    for bridge in _bridges(mesh, piece, needed, served, fed, longest_m):
-        links.add_edge(*piece[list(bridge)].tolist(), segments=bridge)
-    # An empty piece is a stepping stone only if it leads somewhere.
+    for bridge in _bridges(mesh, component, needed, served, fed, longest_m):
+        links.add_edge(*component[list(bridge)].tolist(), segments=bridge)
+    # An empty component is a stepping stone only if it leads somewhere.
     while idle := [number for number, degree in links.degree if degree < 2 and not needed[number]]:
         links.remove_nodes_from(idle)
-    kept = np.isin(piece, list(links))
-    _note_pieces(mesh, record, "stray_piece", piece, ~kept)
+    kept = np.isin(component, list(links))
+    _note_components(mesh, record, "stray_piece", component, ~kept)
     pairs = np.array([pair for *_, pair in links.edges(data="segments")], dtype=int).reshape(-1, 2)
     mesh.keep(kept)
     _lay_bridges(mesh, (kept.cumsum() - 1)[pairs], record)
 
 
-def _segment_pieces(mesh: Mesh) -> Ints:
-    return np.asarray(np.unique(mesh.pieces()[mesh.ends[:, 0]], return_inverse=True)[1])
+def _segment_components(mesh: Mesh) -> Ints:
+    return np.asarray(np.unique(mesh.components()[mesh.ends[:, 0]], return_inverse=True)[1])
 
 
-def _counts(mesh: Mesh, piece: Ints, shapes: Any) -> Ints:
-    """By piece, how many of the shapes are nearest to it."""
-    return np.bincount(piece[nearest_segments(mesh, shapes)[0]], minlength=piece.max() + 1)
+def _counts(mesh: Mesh, component: Ints, shapes: Any) -> Ints:
+    """By component, how many of the shapes are nearest to it."""
+    return np.bincount(component[nearest_segments(mesh, shapes)[0]], minlength=component.max() + 1)
 
 
 def _pass_over(mesh: Mesh, buildings: Any, plants: Any, record: Record) -> None:
-    """Drop the pieces whose buildings reach the main one with less pipe than a bridge takes."""
-    piece, shapes = _segment_pieces(mesh), mesh.shapes()
-    count = piece.max() + 1
+    """Drop the components whose buildings reach the main one with less pipe than a bridge takes."""
+    component, shapes = _segment_components(mesh), mesh.shapes()
+    count = component.max() + 1
     segment, own_m = nearest_segments(mesh, buildings)
-    main = piece == sum_by(piece, mesh.length_m, count).argmax()
-    pinned = _counts(mesh, piece, plants) + sum_by(piece, main | mesh.existing, count) > 0
-    astray = ~pinned[piece[segment]]
+    main = component == sum_by(component, mesh.length_m, count).argmax()
+    pinned = _counts(mesh, component, plants) + sum_by(component, main | mesh.existing, count) > 0
+    astray = ~pinned[component[segment]]
     if not astray.any():
         return
-    home = piece[segment[astray]]
+    home = component[segment[astray]]
     detour_m = nearest_segments(mesh, buildings[astray], main)[1] - own_m[astray]
-    doubted = np.isin(piece, home)
-    gap_m = -max_by(piece[doubted], -nearest(shapes[doubted], shapes[main])[1], count)
+    doubted = np.isin(component, home)
+    gap_m = -max_by(component[doubted], -nearest(shapes[doubted], shapes[main])[1], count)
     cheaper = sum_by(home, detour_m, count) <= gap_m
-    dropped = doubted & (cheaper & (max_by(home, detour_m, count) <= _MOST_DETOUR_M))[piece]
-    _note_pieces(mesh, record, "passed_over", piece, dropped)
+    dropped = doubted & (cheaper & (max_by(home, detour_m, count) <= _MOST_DETOUR_M))[component]
+    _note_components(mesh, record, "passed_over", component, dropped)
     mesh.keep(~dropped)
 
 
 def _bridges(
-    mesh: Mesh, piece: Ints, needed: Flags, served: Ints, fed: Ints, longest_m: float
+    mesh: Mesh, component: Ints, needed: Flags, served: Ints, fed: Ints, longest_m: float
 ) -> list[_Bridge]:
-    """Each needed piece reaches out over its shortest gap, until it hangs on the main one.
+    """Each needed component reaches out over its shortest gap, until it hangs on the main one.
 
     The smallest goes first, so that no large group is searched again and again.
     """
     tree, main = shapely.STRtree(mesh.approaches()), int(served.argmax())
-    usable, size = ~shapely.is_missing(tree.geometries), np.bincount(piece)
+    usable, size = ~shapely.is_missing(tree.geometries), np.bincount(component)
     group, waiting, bridges = np.arange(len(needed)), needed.copy(), []
     while waiting.any():
         number = np.flatnonzero(waiting)[size[waiting].argmin()]
@@ -83,17 +85,19 @@ def _bridges(
         members, centre = group == number, group == group[main]
         whole = all(count[side].any() for count in (served, fed) for side in (members, centre))
         limit_m = min(longest_m, _APART_M if whole else np.inf)
-        bridge = None if members[main] else _shortest_gap(tree, members[piece] & usable, limit_m)
+        bridge = (
+            None if members[main] else _shortest_gap(tree, members[component] & usable, limit_m)
+        )
         if bridge is not None:
             bridges.append(bridge)
-            other = group[piece[bridge[1]]]
+            other = group[component[bridge[1]]]
             group[members], waiting[other] = other, True
             size[other] += size[number]
     return bridges
 
 
 def _shortest_gap(tree: Any, inside: Flags, limit_m: float) -> _Bridge | None:
-    """Look in growing boxes, so that a small piece never searches the whole town."""
+    """Look in growing boxes, so that a small component never searches the whole town."""
     own = np.flatnonzero(inside)
     bounds, radius_m = shapely.total_bounds(tree.geometries[own]), 10.0
     while True:
@@ -116,7 +120,9 @@ def _lay_bridges(mesh: Mesh, pairs: Ints, record: Record) -> None:
     mesh.add_segments(start, end, LINK)
 
 
-def _note_pieces(mesh: Mesh, record: Record, kind: str, piece: Ints, segments: Flags) -> None:
-    first = np.flatnonzero(segments)[np.unique(piece[segments], return_index=True)[1]]
-    length_m = sum_by(piece, mesh.length_m, piece.max() + 1)[piece[first]]
+def _note_components(
+    mesh: Mesh, record: Record, kind: str, component: Ints, segments: Flags
+) -> None:
+    first = np.flatnonzero(segments)[np.unique(component[segments], return_index=True)[1]]
+    length_m = sum_by(component, mesh.length_m, component.max() + 1)[component[first]]
     mesh.note(record, kind, first, mesh.xy[mesh.ends[first]].mean(axis=1), length_m)

@@ -4,37 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from twophase.model.arrays import Flags, Floats, Ints, sum_by
-from twophase.physics import bridges
-from twophase.physics.graph import Forest, spanning_forest
-from twophase.routing.hydraulic.problem import Edges, HydraulicProblem, Origin
+from twophase.graph.chains import in_series
+from twophase.model.arrays import Flags, Floats, sum_by
+from twophase.routing.hydraulic.problem import HydraulicProblem, Origin
 
 
 def aggregated(problem: HydraulicProblem) -> HydraulicProblem:
     return _without_series(_without_leaves(problem))
 
 
-def dead_ends(problem: HydraulicProblem) -> tuple[Forest, Flags]:
-    """A forest from the plants, and the nodes that have no loop and no other plant behind them."""
-    edges, count = problem.edges, len(problem.nodes)
-    forest = spanning_forest(count, edges.start, edges.end, problem.plants.node)
-    closing = np.ones(len(edges), dtype=bool)
-    closing[forest.pipe[forest.order]] = False
-    looped = sum_by(edges.start, closing, count) + sum_by(edges.end, closing, count)
-    return forest, (forest.behind(looped) < 0.5) & (forest.parent >= 0)
-
-
-def in_loops(problem: HydraulicProblem, among: Flags) -> Flags:
-    """Those of some edges that lie in a loop of them."""
-    edges, looped = problem.edges, among.copy()
-    looped[among] = bridges.in_loops(len(problem.nodes), edges.start[among], edges.end[among])
-    return looped
-
-
 def _without_leaves(problem: HydraulicProblem) -> HydraulicProblem:
     """A branch whose flow no decision changes becomes a load and pressure bounds at its root."""
     edges, nodes, count = problem.edges, problem.nodes, len(problem.nodes)
-    forest, dead = dead_ends(problem)
+    forest, dead = problem.dead_ends()
     flow, branch = forest.behind(nodes.draw_kg_s), np.flatnonzero(dead)
     edge = forest.pipe[branch]
     stays = ~nodes.warm | np.isin(np.arange(count), problem.candidates.node)
@@ -72,7 +54,13 @@ def _without_leaves(problem: HydraulicProblem) -> HydraulicProblem:
 def _without_series(problem: HydraulicProblem) -> HydraulicProblem:
     """Existing pipes in a row with nothing between them become one."""
     edges, origin = problem.edges, problem.origin
-    first, sign, start, end = _rows(edges, _passed(problem))
+    first, sign = np.arange(len(edges)), np.ones(len(edges))
+    start, end = edges.start.copy(), edges.end.copy()
+    passed = _passed(problem)
+    for series in in_series(start, end, passed[start] | passed[end], passed):
+        lead = series.edges[0]
+        first[series.edges], sign[series.edges] = lead, series.sense
+        start[lead], end[lead] = series.nodes[[0, -1]]
     kept, row = np.unique(first, return_inverse=True)
 
     def gathered(combine: np.ufunc, values: Floats, empty: float = 0.0) -> Floats:
@@ -103,24 +91,3 @@ def _passed(problem: HydraulicProblem) -> Flags:
     passed = (np.bincount(here, minlength=count) == 2) & (sum_by(here, plain, count) == 2)
     passed[np.r_[problem.plants.node, problem.candidates.node]] = False
     return np.asarray(passed & nodes.warm & ~nodes.needy)
-
-
-def _rows(edges: Edges, passed: Flags) -> tuple[Ints, Floats, Ints, Ints]:
-    """By edge: the first edge of its row, its direction along the row, and the row's ends."""
-    first, sign = np.arange(len(edges)), np.ones(len(edges))
-    start, end = edges.start.copy(), edges.end.copy()
-    ends = np.r_[edges.start, edges.end]
-    both = sum_by(ends, np.tile(first, 2).astype(float), len(passed)).astype(int)
-    for lead in np.flatnonzero(passed[start] != passed[end]).tolist():
-        if first[lead] != lead:
-            continue
-        edge = lead
-        node = start[lead] = edges.end[lead] if passed[edges.start[lead]] else edges.start[lead]
-        while True:
-            first[edge], sign[edge] = lead, 1 if edges.start[edge] == node else -1
-            node = edges.start[edge] + edges.end[edge] - node
-            if not passed[node]:
-                break
-            edge = both[node] - edge
-        end[lead] = node
-    return first, sign, start, end

@@ -7,21 +7,22 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from twophase.graph.components import reached
 from twophase.model.arrays import Flags, Floats, ratio
-from twophase.model.district import District, reached
-from twophase.model.outcome import Outcome
-from twophase.model.progress import log
-from twophase.model.route import Route, RoutingReport
+from twophase.model.district import District
 from twophase.model.units import KW
 from twophase.physics.sizes import nominal_w_per_kg_s
-from twophase.routing.hydraulic.aggregation import aggregated, in_loops
-from twophase.routing.hydraulic.formulation import Formulation
-from twophase.routing.hydraulic.model import HydraulicModel, Solution
+from twophase.progress import log
+from twophase.routing.hydraulic.aggregation import aggregated
+from twophase.routing.hydraulic.data import HydraulicData
+from twophase.routing.hydraulic.formulation import HydraulicFormulation, Solution
 from twophase.routing.hydraulic.pruning import on_shortest_paths
 from twophase.routing.hydraulic.search import KEPT_BACK_S, Search
 from twophase.routing.hydraulic.start import sketched
 from twophase.routing.hydraulic.target import targets_pa_m
 from twophase.routing.options import RoutingOptions
+from twophase.routing.route import Route, RoutingReport
+from twophase.solvers.outcome import Outcome
 
 _PRUNE_FROM_STREETS = 1000
 _LEAST_GRADIENT_SHARE = 0.01
@@ -55,8 +56,7 @@ def route(district: District, options: RoutingOptions) -> Route:
 def _street_sets(district: District) -> Iterator[Flags]:
     """The pipes in reach of a plant: first pruned, if that is asked for, then all."""
     pipes, prune = district.pipes, district.settings.expansion.prune_streets
-    every_plant = np.ones(len(district.plants), dtype=bool)
-    in_reach = reached(district, np.ones(len(pipes), dtype=bool), every_plant)[pipes.start]
+    in_reach = reached(district)[pipes.start]
     if prune or (prune is None and np.count_nonzero(~pipes.existing) > _PRUNE_FROM_STREETS):
         pruned = in_reach & on_shortest_paths(district)
         if np.any(pruned != in_reach):
@@ -75,7 +75,7 @@ class Attempt:
         given = options.tightening
         tightening = replace(given, pipe_w=given.pipe_w[streets], today_w=given.today_w[streets])
         self.options = replace(options, tightening=tightening)
-        self.formulation = Formulation(self.district, self.options)
+        self.formulation = HydraulicData(self.district, self.options)
         self.problem = self.formulation.problem()
         if whole.settings.expansion.aggregate_network:
             self.problem = aggregated(self.problem)
@@ -86,7 +86,7 @@ class Attempt:
 
     def solve(self, target_pa_m: float, elastic: bool = False) -> Outcome:
         self.problem = replace(self.problem, target_pa_m=target_pa_m)
-        model = HydraulicModel(self.problem, elastic)
+        model = HydraulicFormulation(self.problem, elastic)
         self.search = Search(model, self.options, self.deadline)
         if model.extends_a_mesh and not elastic and self.problem.cases.outage.sum() > 1:
             self.search.follow(self._scout())
@@ -97,7 +97,7 @@ class Attempt:
         problem, now = self.problem, time.monotonic()
         cases = [0] * bool(problem.plants.heat_eur.any()) + [int(problem.cases.outage.argmax())]
         scout = Search(
-            HydraulicModel(problem, cases=cases),
+            HydraulicFormulation(problem, cases=cases),
             replace(self.options, gap=0.9 * self.options.gap),
             self.deadline - min(0.3 * (self.deadline - now), KEPT_BACK_S),
         )
@@ -158,7 +158,7 @@ class Attempt:
         """By edge. A new pipe in a loop is to take its flow at the gradient of the model."""
         problem, edges = self.problem, self.problem.edges
         flow = abs(solution.flow_kg_s) * problem.cases.sizing_share
-        closing = in_loops(problem, solution.built) & ~edges.sized
+        closing = problem.in_loops(solution.built) & ~edges.sized
         for case in range(problem.case_count) if closing.any() else ():
             friction_kpa = abs(self.search.pressures.friction_kpa(solution, case))
             share = ratio(friction_kpa, self.search.pressures.steepest_kpa(case), 1.0)

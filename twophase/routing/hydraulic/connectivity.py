@@ -1,7 +1,7 @@
 """Whatever draws heat hangs on a tree from the running plants.
 
 The flows say so already. Said again with directed arcs and cuts, it makes the relaxation tight.
-Nodes that existing pipes join form a group: if one is fed, all are.
+HydraulicNodes that existing pipes join form a group: if one is fed, all are.
 """
 
 from dataclasses import dataclass
@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
+from twophase.graph.components import connected_components
+from twophase.graph.matrices import sparse
 from twophase.model.arrays import Flags, Floats, Ints, sum_by
-from twophase.model.district import pieces
-from twophase.physics.graph import sparse
 from twophase.routing.cuts import weak_cuts
 from twophase.routing.hydraulic.decisions import Decisions
-from twophase.routing.hydraulic.programme import Linear
+from twophase.solvers.milp import Linear
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Connectivity:
         self.decisions, self.programme = decisions, decisions.programme
         problem, edges = decisions.problem, decisions.problem.edges
         laid = decisions.meshed & ~edges.new
-        self.group = pieces(len(problem.nodes), edges.start[laid], edges.end[laid])
+        self.group = connected_components(len(problem.nodes), edges.start[laid], edges.end[laid])
         self.streets: Ints = np.flatnonzero(decisions.meshed & edges.new)
         self.ends = self.group[np.r_[edges.start[self.streets], edges.end[self.streets]]]
         self.fed = self._fed()
@@ -82,7 +82,9 @@ class Connectivity:
         )
         inner[decisions.problem.plants.node] = False
         joined = inner[ends]
-        chain = pieces(count + len(edges), ends[joined], count + np.tile(streets, 2)[joined])
+        chain = connected_components(
+            count + len(edges), ends[joined], count + np.tile(streets, 2)[joined]
+        )
         of_node, of_edge, chains = chain[:count][inner], chain[count:], chain.max() + 1
         long = np.bincount(of_node, minlength=chains) > 0
         whole = self.programme.binaries(long)

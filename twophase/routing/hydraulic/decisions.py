@@ -9,18 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from twophase.graph.matrices import sparse
 from twophase.model.arrays import Flags, Ints
-from twophase.physics.graph import sparse
-from twophase.routing.hydraulic.aggregation import dead_ends
 from twophase.routing.hydraulic.problem import HydraulicProblem
-from twophase.routing.hydraulic.programme import ONE, ZERO, Linear, Programme
+from twophase.solvers.milp import ONE, ZERO, Linear, Programme
 
 
 class Decisions:
     def __init__(self, problem: HydraulicProblem, programme: Programme) -> None:
         self.problem, self.programme = problem, programme
         edges = problem.edges
-        self.forest, self.dead = dead_ends(problem)
+        self.forest, self.dead = problem.dead_ends()
         self.tips: Ints = np.flatnonzero(self.dead)
         self.meshed: Flags = ~np.isin(np.arange(len(edges)), self.forest.pipe[self.tips])
         # +1 or −1 for a dead end's pipe, as its flow runs from start to end or back.

@@ -1,192 +1,222 @@
-"""From a district to the hydraulic model's data. Prices are those of the heat-flow model."""
+"""The MILP of Vieth et al. (2026), whose equations the numbers name. Pressures come on demand."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from twophase.model.arrays import Floats, sum_by
-from twophase.model.cases import load_cases
-from twophase.model.district import District, pieces, reached
-from twophase.model.settings import Settings
-from twophase.model.units import KW
-from twophase.physics import costs, limits
-from twophase.physics.sizes import nominal_w_per_kg_s
-from twophase.routing.hydraulic.linearised import Linearised
-from twophase.routing.hydraulic.problem import (
-    Candidates,
-    Cases,
-    Edges,
-    HydraulicProblem,
-    Nodes,
-    Origin,
-    Plants,
-)
-from twophase.routing.options import RoutingOptions
-from twophase.routing.problem import HeatFlowProblem, heat_flow_problem
+from twophase.graph.matrices import incidence
+from twophase.model.arrays import Flags, Floats, ratio
+from twophase.routing.hydraulic.connectivity import Connectivity
+from twophase.routing.hydraulic.decisions import Decisions
+from twophase.routing.hydraulic.problem import HydraulicProblem
+from twophase.solvers.milp import ZERO, Linear, Programme
 
-_MOST_PERIODS = 3
+# A pipe can run beyond its limit; a plant cannot.
+_PLANT_OVERLOAD = 10.0
 
 
-def financed(settings: Settings, years: float) -> float:
-    """The annuity with interest on the debt only; the equity is written off evenly."""
-    debt = settings.expansion.debt_share
-    return debt * costs.annuity(settings.economics.interest_rate, years) + (1 - debt) / years
+@dataclass(frozen=True, eq=False)
+class Solution:
+    values: Floats
+    built: Flags  # by edge; the existing ones too
+    connected: Flags  # by candidate
+    flow_kg_s: Floats  # by edge and case
+    plant_kg_s: Floats  # by plant and case
+    objective_eur: float
+    new_pipes_eur: float
+    penalty_eur: float
 
 
-def priced(district: District) -> District:
-    """The district whose ordinary economics are those of `[expansion]`.
+class HydraulicFormulation:
+    """If `elastic`, pipes and plants may be overloaded, at a price that outweighs all else.
 
-    A reward is what is left of a sale after the heat is paid for, so heat is then free.
+    With only some `cases`, the others ask just that the plants can give the whole flow.
     """
-    settings, pipes, consumers = district.settings, district.pipes, district.consumers
-    cheaper = financed(settings, settings.economics.lifetime_years) / costs.pipe_annuity(settings)
-    district = replace(
-        district,
-        pipes=replace(pipes, cost_factor=pipes.cost_factor * cheaper),
-        consumers=replace(consumers, connection_eur=consumers.connection_eur * cheaper),
-    )
-    if settings.expansion.reward_eur_kwh is None:
-        return district
-    free = replace(district.plants, heat_cost_eur_kwh=np.zeros(len(district.plants)))
-    return replace(district, plants=free).with_settings(
-        {"economics.heat_price_eur_kwh": settings.expansion.reward_eur_kwh}
-    )
 
+    def __init__(
+        self, problem: HydraulicProblem, elastic: bool = False, cases: list[int] | None = None
+    ) -> None:
+        self.cases = list(range(problem.case_count)) if cases is None else cases
+        self.problem, self.elastic = problem, elastic
+        self.programme = Programme()
+        self.decisions = Decisions(problem, self.programme)
+        self.built = self.decisions.built
+        running = problem.plants.running
+        self.connectivity = Connectivity(self.decisions, running[:, :1] if elastic else running)
+        self.incidence = incidence(len(problem.nodes), problem.edges.start, problem.edges.end)
+        self.overload_kg_s = Linear.of(np.array([ZERO]))
+        self.flows: list[Linear] = []
+        self.plant_flows: list[Linear] = []
+        self.lifts: dict[int, Linear] = {}
 
-class Formulation:
-    def __init__(self, district: District, options: RoutingOptions) -> None:
-        self.district, self.tightening = district, options.tightening
-        self.heat: HeatFlowProblem = heat_flow_problem(priced(district), options.tightening)
-        self.lines = self._telling(
-            [
-                Linearised(district, case, options.tightening, self.heat.coincidence)
-                for case in load_cases(district, options.failing)
-            ]
+        self.added_kw, self.generation_eur = self._added_generation()
+        self.size_kg_s = self._sizes_of_built_pipes()
+        self.relaid_kg_s, self.relaying_eur = self._relaid_pipes()
+        self._no_main_through_a_building()
+        self.looped = problem.in_loops(~problem.edges.new)
+        for case in range(problem.case_count):
+            self._mass_balance(case)
+            self._plant_capacities(case)
+            if case in self.cases:
+                self._pipe_capacities(case)
+                self._boosters(case)
+                self._existing_loops_balance(case)
+        self.cost_eur, self.new_pipes_eur = self._costs()
+        self.penalty_eur = self.overload_kg_s * self._overload_price()
+        self.programme.minimise(self.cost_eur + self.penalty_eur)
+
+    @property
+    def extends_a_mesh(self) -> bool:
+        """Whether new pipes could close loops with existing ones."""
+        laid = self.decisions.meshed & ~self.problem.edges.new
+        return bool(laid.any() and len(self.connectivity.streets))
+
+    def _behind_kg_s(self, fixed_kg_s: Floats, optional_kg_s: Floats) -> Linear:
+        """By node: its draw with the dead ends behind it. A pipe's loss is drawn at its ends."""
+        problem, decisions = self.problem, self.decisions
+        edges, count = problem.edges, len(problem.nodes)
+        at_end = (1 + decisions.outward) / 2
+        draw = (decisions.connected * optional_kg_s).summed_by(problem.candidates.node, count)
+        draw += (self.built * (edges.loss_kg_s * at_end)).summed_by(edges.end, count)
+        draw += (self.built * (edges.loss_kg_s * (1 - at_end))).summed_by(edges.start, count)
+        behind: Linear = (draw + fixed_kg_s).mapped(decisions.behind)
+        return behind
+
+    def _added_generation(self) -> tuple[Linear, Linear]:
+        """(6b). A stretch that is cheaper than the one before it opens when that is full."""
+        plants, programme = self.problem.plants, self.programme
+        width = np.diff(plants.added_kw, axis=1)
+        slope = ratio(np.diff(plants.added_eur, axis=1), width)
+        ordered = np.any((np.diff(slope, axis=1) < -1e-9) & (width[:, 1:] > 0), axis=1)
+        parts = [programme.reals(each > 0, 0.0, each) for each in width.T]
+        for later in range(1, len(parts)):
+            where = ordered & (width[:, later] > 0)
+            opened = programme.binaries(where)
+            programme.at_most(parts[later], opened * width[:, later], where)
+            programme.at_most(opened * width[:, later - 1], parts[later - 1], where)
+        costs = [part * each for part, each in zip(parts, slope.T, strict=True)]
+        return sum(parts[1:], parts[0]), sum(costs[1:], costs[0]).sum()
+
+    def _sizes_of_built_pipes(self) -> Linear:
+        """(7a): a new pipe is sized for its worst case, and carries nothing unless it is built."""
+        problem, decisions, share = self.problem, self.decisions, self.problem.cases.sizing_share
+        streets = decisions.meshed & problem.edges.new
+        most = np.full(len(streets), problem.whole_kg_s * share.max())
+        if not self.elastic:
+            most = np.minimum(most, (problem.edges.capacity_kg_s * share).max(axis=1))
+        size = self.programme.reals(streets)
+        worst = [(d.draw_kg_s * share).max(axis=1) for d in (problem.nodes, problem.candidates)]
+        behind = self._behind_kg_s(*worst)
+        whole, own = self.connectivity.chains(behind.at(np.ones(len(self.programme.variables))))
+        own = np.minimum(own, most)
+        self.programme.at_most(size, self.built * own + whole * (most - own), streets)
+        return size + decisions.dead_end_flows(behind)
+
+    def _relaid_pipes(self) -> tuple[Linear, Linear]:
+        edges, programme = self.problem.edges, self.programme
+        where = edges.relay_kg_s > 0
+        relaid, gained = programme.binaries(where), programme.reals(where)
+        room = np.maximum(self.problem.whole_kg_s - edges.capacity_kg_s.min(axis=1), 0.0)
+        programme.at_most(gained, relaid * np.minimum(edges.relay_kg_s, room), where)
+        return gained, (relaid * edges.relay_eur + gained * edges.relay_slope_eur).sum()
+
+    def _no_main_through_a_building(self) -> None:
+        laid = (self.built * self.decisions.meshed).mapped(abs(self.incidence))
+        self.programme.at_most(laid, 1.0, self.problem.nodes.no_exit)
+
+    def _mass_balance(self, case: int) -> None:
+        """(8a) and (9)."""
+        problem, decisions, programme = self.problem, self.decisions, self.programme
+        edges, plants = problem.edges, problem.plants
+        most = np.where(self._yielding, np.inf, edges.capacity_kg_s[:, case])
+        flow = programme.reals(decisions.meshed & (case in self.cases), -most, most)
+        fed = programme.reals(plants.running[:, 0 if self.elastic else case])
+        behind = self._behind_kg_s(
+            problem.nodes.draw_kg_s[:, case], problem.candidates.draw_kg_s[:, case]
         )
-        self.draw_kg_s = self._by_case("draw_kg_s")
-        self.kw_per_kg_s = float(self.lines[0].kw_per_kg_s.mean())
-        load_kw = self.heat.sinks.load_kw.sum(axis=1)
-        self.heat_eur_kw: Floats = load_kw / load_kw[0] @ self.heat.sources.heat_eur
+        arriving = flow.mapped(self.incidence) + fed.summed_by(plants.node, len(behind))
+        if case in self.cases:
+            programme.equal(arriving, behind, ~decisions.dead)
+        else:
+            programme.equal(fed.sum(), behind[~decisions.dead].sum())
+        self.flows.append(flow + decisions.dead_end_flows(behind) * decisions.outward)
+        self.plant_flows.append(fed)
 
-    @staticmethod
-    def _telling(lines: list[Linearised]) -> list[Linearised]:
-        """The peak, the outages, and the worst periods that need more flow than the peak."""
-        more = {
-            line: np.maximum(line.draw_kg_s - 1.001 * lines[0].draw_kg_s, 0.0).sum()
-            for line in lines
-            if line.case.kind == "period"
-        }
-        worst = sorted(more, key=lambda line: -more[line])[:_MOST_PERIODS]
-        return [line for line in lines if line not in more or (line in worst and more[line] > 0)]
+    @property
+    def _yielding(self) -> Flags:
+        """The edges whose capacity is more than a bound on one variable."""
+        return np.asarray((self.problem.edges.relay_kg_s > 0) | self.elastic)
 
-    def _by_case(self, name: str) -> Floats:
-        return np.column_stack([getattr(line, name) for line in self.lines])
+    def _pipe_capacities(self, case: int) -> None:
+        edges, decisions, programme = self.problem.edges, self.decisions, self.programme
+        flow, capacity = self.flows[case], edges.capacity_kg_s[:, case]
+        fullest = abs(flow.at(np.ones(len(programme.variables))))
+        tight = np.where(decisions.meshed, self._yielding, fullest > capacity)
+        over = programme.reals(tight & self.elastic)
+        self.overload_kg_s += over.sum()
+        allowed = self.built * capacity + self.relaid_kg_s + over
+        sized_for = flow * self.problem.cases.sizing_share[case]
+        for sign in (1.0, -1.0):
+            programme.at_most(flow * sign, allowed, tight & (decisions.outward != -sign))
+            programme.at_most(sized_for * sign, self.size_kg_s, decisions.meshed & edges.new)
 
-    def problem(self) -> HydraulicProblem:
-        sinks, count = self.heat.sinks, len(self.district.pipes)
-        nodes, rows = self._nodes(), np.flatnonzero(sinks.optional)
-        fixed_kw = self.heat.node_load_kw(sinks.required)[0].sum()
-        constant_eur = self.heat.constant_eur + sinks.cost_eur @ sinks.required
-        constant_eur += self._unpaid_eur(fixed_kw, nodes.draw_kg_s[:, 0].sum())
-        cost_eur = sinks.cost_eur + self._unpaid_eur(sinks.load_kw[0], self.draw_kg_s[:, 0])
-        return HydraulicProblem(
-            edges=self._edges(),
-            nodes=nodes,
-            candidates=Candidates(rows, sinks.node[rows], self.draw_kg_s[rows], cost_eur[rows]),
-            plants=self._plants(),
-            cases=self._cases(),
-            origin=Origin(np.arange(count), np.ones(count), np.zeros(count)),
-            constant_eur=float(constant_eur),
+    def _plant_capacities(self, case: int) -> None:
+        """(11)."""
+        plants = self.problem.plants
+        over = self.programme.reals(plants.running[:, 0] & self.elastic)
+        self.overload_kg_s += over.sum() * _PLANT_OVERLOAD
+        self.programme.at_most(
+            (self.plant_flows[case] - over) * plants.kw_per_kg_s[:, case],
+            self.added_kw * (plants.share * plants.running[:, case]) + plants.standing_kw[:, case],
         )
 
-    def _unpaid_eur(self, heat_kw: Floats, flow_kg_s: Floats) -> Floats:
-        """Plants are paid by their flow. This corrects for heat that is not in step with it."""
-        return np.asarray((heat_kw - self.kw_per_kg_s * flow_kg_s) * self.heat_eur_kw.mean())
+    def _boosters(self, case: int) -> None:
+        """As in the simulator, a booster runs at its rating, or below it in an outage."""
+        lift_kpa = self.problem.edges.lift_kpa[:, case]
+        free = (lift_kpa != 0) & self.problem.cases.outage[case]
+        turned_down = self.programme.reals(free, 0.0, 1.0)
+        self.programme.at_most(turned_down, self.built, free & self.problem.edges.new)
+        self.lifts[case] = (self.built - turned_down) * lift_kpa
 
-    def _cases(self) -> Cases:
-        settings = [limits.case_settings(self.district.settings, c.case) for c in self.lines]
-        largest_kg_s = self._by_case("largest_kg_s")[0]
-        return Cases(
-            outage=np.array([line.case.kind == "outage" for line in self.lines]),
-            steepest_pa_m=np.array([each.hydraulics.max_gradient_pa_m for each in settings]),
-            sizing_share=largest_kg_s[0] / largest_kg_s,
-        )
+    def sized_drop_kpa(self, case: int) -> Linear:
+        """By edge: (4) less a booster's lift. A pipe of open size has only the latter."""
+        edges = self.problem.edges
+        friction = self.flows[case] * edges.resistance[:, case]
+        return friction + self.built * edges.offset_kpa[:, case] - self.lifts[case]
 
-    def _nodes(self) -> Nodes:
-        district, sinks, count = self.district, self.heat.sinks, len(self.district.nodes)
-        draw = np.column_stack(
-            [sum_by(sinks.node, each * sinks.required, count) for each in self.draw_kg_s.T]
-        )
-        if self.lines[0].latest.state is None:
-            draw += self.heat.standing_loss_kw[:, None] / self.kw_per_kg_s
-        beyond = np.full(draw.shape, -np.inf)
-        beyond[sinks.node[sinks.required]] = 0.0
-        ceiling, floor = np.stack([line.pressure_bounds() for line in self.lines], axis=2)
-        return Nodes(
-            warm=reached(district, district.pipes.existing, district.plants.standing_w > 0),
-            piece=pieces(count, district.pipes.start, district.pipes.end),
-            no_exit=self.heat.no_exit,
-            draw_kg_s=draw,
-            beyond_kpa=beyond,
-            ceiling_kpa=ceiling,
-            floor_kpa=floor,
-        )
+    def _existing_loops_balance(self, case: int) -> None:
+        """(8b) where it decides how the flow splits."""
+        touched = abs(self.incidence) @ self.looped > 0
+        drop = self.programme.reals(touched, -np.inf)
+        self.programme.equal(drop.mapped(self.incidence.T), self.sized_drop_kpa(case), self.looped)
 
-    def _edges(self) -> Edges:
-        pipes, priced_edges, peak = self.district.pipes, self.heat.edges, self.lines[0]
-        count, kw = len(pipes), self.kw_per_kg_s
-        loss_kw = priced_edges.loss_kw[:count]
-        # What a simulated pipe loses is in the flows of its consumers already.
-        loss_kg_s = loss_kw / kw * ~(abs(peak.latest.by("pipes", "flow_kg_s")) > 0)
-        most_kg_s = self.tightening.pipe_w / nominal_w_per_kg_s(self.district)
-        capacity = np.column_stack(
-            [
-                line.capacity_kg_s(most_kg_s * line.largest_kg_s / peak.largest_kg_s)
-                for line in self.lines
-            ]
-        )
-        resistance, offset = np.stack([line.drop_line() for line in self.lines], axis=2)
+    def _costs(self) -> tuple[Linear, Linear]:
+        """(6d) with the heat that is burnt, and the part of it that is the new pipes' annuity."""
+        problem, edges, size = self.problem, self.problem.edges, self.size_kg_s
+        pipes = (self.built * edges.fixed_eur + size * edges.slope_eur).sum()
+        annuity = (self.built * edges.fixed_annuity_eur + size * edges.slope_annuity_eur).sum()
+        heat = (self.plant_flows[0] * problem.plants.heat_eur).sum()
+        consumers = (self.decisions.connected * problem.candidates.cost_eur).sum()
+        rest = self.generation_eur + heat + consumers + problem.constant_eur
+        return pipes + self.relaying_eur + rest, annuity + self.relaying_eur
 
-        def relaid(values: Floats) -> Floats:
-            return sum_by(priced_edges.pipe[count:], values[count:], count)
+    def _overload_price(self) -> float:
+        """An overload of 1 % of the whole flow costs all that could be built or earned."""
+        problem, edges = self.problem, self.problem.edges
+        whole_eur = edges.fixed_eur.sum() + edges.relay_eur.sum() + problem.plants.added_eur.max()
+        whole_eur += abs(problem.candidates.cost_eur).sum() + 1.0
+        return float(100 * whole_eur / problem.whole_kg_s + problem.plants.heat_eur.max())
 
-        return Edges(
-            start=pipes.start,
-            end=pipes.end,
-            new=~pipes.existing,
-            sized=pipes.sized,
-            length_m=pipes.length_m,
-            fixed_eur=priced_edges.fixed_eur[:count] + self._unpaid_eur(loss_kw, loss_kg_s),
-            slope_eur=kw * priced_edges.slope_eur[:count],
-            fixed_annuity_eur=priced_edges.fixed_annuity_eur[:count],
-            slope_annuity_eur=kw * priced_edges.slope_annuity_eur[:count],
-            loss_kg_s=loss_kg_s,
-            relay_eur=relaid(priced_edges.fixed_eur),
-            relay_slope_eur=kw * relaid(priced_edges.slope_eur),
-            relay_kg_s=peak.inside * relaid(priced_edges.capacity_kw) / kw,
-            capacity_kg_s=capacity,
-            resistance=resistance,
-            offset_kpa=offset,
-            lift_kpa=self._by_case("lift_kpa"),
-        )
-
-    def _plants(self) -> Plants:
-        district, settings = self.district, self.district.settings
-        kw_per_kg_s, share = self._by_case("kw_per_kg_s"), self.tightening.plant_share
-        ample_kw = 2 * (self.draw_kg_s.sum(axis=0).max() * kw_per_kg_s.max())
-        ample_kw += 2 * (self.heat.edges.loss_kw.sum() + self.heat.standing_loss_kw.sum())
-        corners_kw = [0.0, *(kw for kw, _ in settings.expansion.generation_cost_kw_eur or ())]
-        most_kw = np.minimum(district.plants.addable_w / KW, ample_kw / share)
-        added_kw = np.minimum.outer(most_kw, [*corners_kw, np.inf])
-        years = settings.economics.plant_lifetime_years or settings.economics.lifetime_years
-        invest_eur = costs.plant_investment_eur(district, added_kw.T * KW).T
-        return Plants(
-            node=district.plants.node,
-            heat_eur=self.heat_eur_kw * self.kw_per_kg_s,
-            share=share * self.lines[0].inside,
-            added_kw=added_kw,
-            added_eur=financed(settings, years) * invest_eur,
-            running=np.column_stack([line.case.running for line in self.lines]),
-            kw_per_kg_s=kw_per_kg_s,
-            standing_kw=np.minimum(self._by_case("standing_kw"), ample_kw),
+    def solution(self) -> Solution:
+        """Of the values that the variables hold."""
+        values = self.programme.values()
+        return Solution(
+            values=values,
+            built=self.built.at(values) > 0.5,
+            connected=self.decisions.connected.at(values) > 0.5,
+            flow_kg_s=np.column_stack([flow.at(values) for flow in self.flows]),
+            plant_kg_s=np.column_stack([flow.at(values) for flow in self.plant_flows]),
+            objective_eur=float(self.cost_eur.at(values)[0]),
+            new_pipes_eur=float(self.new_pipes_eur.at(values)[0]),
+            penalty_eur=float(self.penalty_eur.at(values)[0]),
         )

@@ -6,19 +6,21 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from twophase.graph.components import connected_components
 from twophase.model.arrays import Flags, Floats, given_or, max_by, ratio
 from twophase.model.cases import Case
-from twophase.model.district import District, pieces, return_c
+from twophase.model.district import District, return_c
 from twophase.model.units import GRAVITY_M_S2, KW, MM
-from twophase.physics import limits, pipe
-from twophase.physics.audit import Audit
-from twophase.physics.network import LEAST_LENGTH_M
+from twophase.physics import pipe
 from twophase.physics.simultaneity import coincident_share, part_load_share
 from twophase.physics.sizes import pipe_sizes, roughness_m
-from twophase.physics.state import State
 from twophase.routing.hydraulic.problem import KPA
 from twophase.routing.options import Tightening
 from twophase.routing.problem import LEAST_LOAD_KW
+from twophase.simulation import limits
+from twophase.simulation.network import LEAST_LENGTH_M
+from twophase.simulation.run import Simulation
+from twophase.simulation.state import State
 
 # The simulator's dispatch needs a little room inside every capacity.
 _MARGIN = 2e-3
@@ -29,12 +31,12 @@ _EXCUSED = 1 + limits.NO_WORSE / 4
 
 
 class Simulated:
-    """A case's state in an audit, or else its peak, by the rows of the whole district."""
+    """A case's state in a simulation, or else its peak, by the rows of the whole district."""
 
-    def __init__(self, district: District, audit: Audit | None, case: Case) -> None:
-        states = {state.case.name: state for state in audit.states} if audit else {}
+    def __init__(self, district: District, simulation: Simulation | None, case: Case) -> None:
+        states = {state.case.name: state for state in simulation.states} if simulation else {}
         self.district = district
-        self.state: State | None = states.get(case.name, audit.peak if audit else None)
+        self.state: State | None = states.get(case.name, simulation.peak if simulation else None)
 
     def by(self, table: str, figure: str, part: str | None = None) -> Floats:
         """An attribute of the state, or of a `part` of it; NaN for what was not simulated."""
@@ -47,7 +49,7 @@ class Simulated:
 
 
 @dataclass(frozen=True, eq=False)
-class Linearised:
+class LinearisedCase:
     district: District
     case: Case
     tightening: Tightening
@@ -203,14 +205,16 @@ def _excused(today: Floats, most: float) -> Floats:
 def _column_pa(district: District) -> Floats:
     """By node: the weight of the water above the lowest plant that its streets lead to."""
     pipes, plants = district.pipes, district.plants
-    piece = pieces(len(district.nodes), pipes.start, pipes.end)
+    component = connected_components(len(district.nodes), pipes.start, pipes.end)
     height_m = given_or(district.nodes.z_m, 0.0)
 
     def lowest_m(among: Flags) -> Floats:
         nodes = plants.node[among]
-        return -max_by(piece[nodes], -height_m[nodes], piece.max() + 1)
+        return -max_by(component[nodes], -height_m[nodes], component.max() + 1)
 
     standing_m = lowest_m(plants.standing_w > 0)
-    base_m = np.where(np.isfinite(standing_m), standing_m, lowest_m(plants.addable_w > 0))[piece]
+    base_m = np.where(np.isfinite(standing_m), standing_m, lowest_m(plants.addable_w > 0))[
+        component
+    ]
     above_m = np.where(np.isfinite(base_m), height_m - base_m, 0.0)
     return np.asarray(district.settings.water.density_kg_m3 * GRAVITY_M_S2 * above_m)

@@ -5,19 +5,19 @@ Most solutions keep them unasked, and they would bring two binaries for each str
 
 import numpy as np
 
+from twophase.graph.components import connected_components
+from twophase.graph.forest import spanning_forest
 from twophase.model.arrays import Flags, Floats, max_by, sum_by
-from twophase.model.district import pieces
-from twophase.physics.graph import spanning_forest
-from twophase.routing.hydraulic.model import HydraulicModel, Solution
+from twophase.routing.hydraulic.formulation import HydraulicFormulation, Solution
 from twophase.routing.hydraulic.problem import KPA
-from twophase.routing.hydraulic.programme import Linear
+from twophase.solvers.milp import Linear
 
 _TOLERANCE_KPA = 1e-3
 _STILL_KG_S = 1e-6
 
 
 class Pressures:
-    def __init__(self, model: HydraulicModel) -> None:
+    def __init__(self, model: HydraulicFormulation) -> None:
         self.model, self.problem, self.programme = model, model.problem, model.programme
         self.drops: dict[int, Linear] = {}  # by case that has its equations
 
@@ -45,16 +45,18 @@ class Pressures:
         edges, plants, count = self.problem.edges, self.problem.plants, len(self.problem.nodes)
         built = np.flatnonzero(solution.built)
         start, end = edges.start[built], edges.end[built]
-        piece = pieces(count, start, end)
+        component = connected_components(count, start, end)
         still = abs(solution.flow_kg_s[built, case]) <= _STILL_KG_S
         rank = edges.new[built] + ~edges.sized[built] * (1.0 + still)
-        forest = spanning_forest(count, start, end, np.unique(piece, return_index=True)[1], rank)
+        forest = spanning_forest(
+            count, start, end, np.unique(component, return_index=True)[1], rank
+        )
         branch, steps = built[forest.pipe[forest.order]], np.zeros(count)
         along = np.where(edges.end[branch] == forest.order, 1.0, -1.0)
         steps[forest.order] = along * self._pipe_drops_kpa(solution, case)[branch]
         drop, sources = forest.ahead(steps), plants.node[plants.running[:, case]]
-        least = -max_by(piece[sources], -drop[sources], piece.max() + 1)
-        return np.asarray(drop - np.where(np.isfinite(least), least, 0.0)[piece])
+        least = -max_by(component[sources], -drop[sources], component.max() + 1)
+        return np.asarray(drop - np.where(np.isfinite(least), least, 0.0)[component])
 
     def _kept(self, solution: Solution, case: int) -> bool:
         return self._loops_close(solution, case) and self._within_bounds(solution, case)
@@ -73,7 +75,9 @@ class Pressures:
         drop, beyond = self._drop_kpa(solution, case), nodes.beyond_kpa[:, case].copy()
         joined = problem.candidates.node[solution.connected]
         beyond[joined] = np.maximum(beyond[joined], 0.0)
-        top = max_by(nodes.piece, drop + beyond, nodes.piece.max() + 1, empty=0.0)[nodes.piece]
+        top = max_by(nodes.component, drop + beyond, nodes.component.max() + 1, empty=0.0)[
+            nodes.component
+        ]
         laid = solution.built & edges.new
         on = nodes.warm | np.isfinite(beyond) | (abs(self.model.incidence) @ laid > 0)
         over = np.maximum(
@@ -96,7 +100,7 @@ class Pressures:
         sources = plants.node[plants.running[:, case]]
         source = np.isin(np.arange(len(nodes)), sources)
         # Drops count from the plant with the highest head; where only one runs, that is known.
-        alone = source & (sum_by(nodes.piece, source, len(nodes))[nodes.piece] == 1)
+        alone = source & (sum_by(nodes.component, source, len(nodes))[nodes.component] == 1)
         drop = self.programme.reals(self._present & ~alone, np.where(source, 0.0, -np.inf))
         ceiling = nodes.ceiling_kpa[self._present, case]
         lifts = abs(self.problem.edges.lift_kpa[:, case]).sum()
@@ -124,8 +128,8 @@ class Pressures:
     def _between_bounds(self, case: int, drop: Linear, span_kpa: float) -> None:
         model, programme, nodes = self.model, self.programme, self.problem.nodes
         decisions, joining = model.decisions, self.problem.candidates.node
-        top = programme.reals(np.isin(np.arange(len(nodes)), nodes.piece[self._present]))[
-            nodes.piece
+        top = programme.reals(np.isin(np.arange(len(nodes)), nodes.component[self._present]))[
+            nodes.component
         ]
         beyond, floor = nodes.beyond_kpa[:, case], nodes.floor_kpa[:, case]
         programme.at_most(drop + _finite(beyond), top, np.isfinite(beyond))

@@ -10,13 +10,14 @@ from typing import Self
 
 import numpy as np
 
+from twophase.graph.forest import Forest, dead_ends, in_loops
 from twophase.model.arrays import Flags, Floats, Ints
 
 KPA = 1e3
 
 
 @dataclass(frozen=True, eq=False)
-class Edges:
+class HydraulicEdges:
     start: Ints
     end: Ints
     new: Flags
@@ -46,11 +47,11 @@ class Edges:
 
 
 @dataclass(frozen=True, eq=False)
-class Nodes:
+class HydraulicNodes:
     """With `top` the largest drop of any consumer, `2·top − drop ≤ ceiling_kpa` must hold."""
 
     warm: Flags  # on existing pipes from a standing plant
-    piece: Ints  # of the streets
+    component: Ints  # of the streets
     no_exit: Flags  # a building, through which no main may run
     # By case.
     draw_kg_s: Floats  # of those who must be served
@@ -77,7 +78,7 @@ class Candidates:
 
 
 @dataclass(frozen=True, eq=False)
-class Plants:
+class HydraulicPlants:
     node: Ints
     heat_eur: Floats  # for each kg/s at the peak
     share: Floats  # of added capacity that may be counted on
@@ -108,10 +109,10 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class HydraulicProblem:
-    edges: Edges
-    nodes: Nodes
+    edges: HydraulicEdges
+    nodes: HydraulicNodes
     candidates: Candidates
-    plants: Plants
+    plants: HydraulicPlants
     cases: Cases
     origin: Origin
     constant_eur: float
@@ -120,6 +121,12 @@ class HydraulicProblem:
     @property
     def case_count(self) -> int:
         return len(self.cases.outage)
+
+    def dead_ends(self) -> tuple[Forest, Flags]:
+        return dead_ends(len(self.nodes), self.edges.start, self.edges.end, self.plants.node)
+
+    def in_loops(self, among: Flags) -> Flags:
+        return in_loops(len(self.nodes), self.edges.start, self.edges.end, among)
 
     @property
     def whole_kg_s(self) -> float:

@@ -1,11 +1,12 @@
 """Pruning of candidate streets: Section 4.2 of Vieth et al. (2026). It may lose the optimum."""
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
+from twophase.graph.components import connected_components
+from twophase.graph.forest import dead_ends
+from twophase.graph.paths import ShortestPaths
 from twophase.model.arrays import Flags, Floats, Ints, best_by
 from twophase.model.district import District
-from twophase.physics.graph import sparse
 
 _SOURCES_AT_ONCE = 64
 _MOST_WORK = 5e7  # sources times streets; beyond it nothing is pruned
@@ -32,36 +33,24 @@ def on_shortest_paths(district: District) -> Flags:
 
 
 def _between(terminal: Flags, start: Ints, end: Ints, length_m: Floats) -> Flags:
-    count = len(terminal)
-    kept, meshed, terminal = _peeled(terminal, start, end)
-    sources = np.flatnonzero(
-        terminal & np.isin(np.arange(count), np.r_[start[meshed], end[meshed]])
-    )
-    if len(sources) * len(meshed) > _MOST_WORK:
-        kept[meshed] = True
-        return kept
-    start, end, length_m = start[meshed], end[meshed], length_m[meshed]
-    shortest = best_by(np.minimum(start, end) * count + np.maximum(start, end), -length_m)
-    graph = sparse(length_m[shortest], start[shortest], end[shortest], (count, count))
-    for first in range(0, len(sources), _SOURCES_AT_ONCE):
-        for away_m in dijkstra(graph, False, sources[first : first + _SOURCES_AT_ONCE]):
-            if not kept[meshed].all():
-                kept[meshed] |= _leading_to(terminal, away_m, start, end, length_m)
-    return kept
-
-
-def _peeled(terminal: Flags, start: Ints, end: Ints) -> tuple[Flags, Ints, Flags]:
     """Dead ends need no search: those that lead to a terminal stay, and make their root one."""
-    kept, left, terminal = np.zeros(len(start), dtype=bool), np.arange(len(start)), terminal.copy()
-    while True:
-        leaf = np.bincount(np.r_[start[left], end[left]], minlength=len(terminal)) == 1
-        outer = leaf[start[left]] | leaf[end[left]]
-        if not outer.any():
-            return kept, left, terminal
-        peeled, left = left[outer], left[~outer]
-        tip = np.where(leaf[start[peeled]], start[peeled], end[peeled])
-        kept[peeled] = terminal[tip]
-        terminal[(start[peeled] + end[peeled] - tip)[terminal[tip]]] = True
+    count, kept = len(terminal), np.zeros(len(start), dtype=bool)
+    roots = best_by(connected_components(count, start, end), terminal.astype(float))
+    forest, dead = dead_ends(count, start, end, roots)
+    leading = dead & (forest.behind(terminal.astype(float)) > 0.5)
+    kept[forest.pipe[leading]] = True
+    terminal = terminal | np.isin(np.arange(count), forest.parent[leading])
+    meshed = np.setdiff1d(np.arange(len(start)), forest.pipe[dead])
+    start, end, length_m = start[meshed], end[meshed], length_m[meshed]
+    sources = np.intersect1d(np.flatnonzero(terminal), np.r_[start, end])
+    kept[meshed] = len(sources) * len(meshed) > _MOST_WORK
+    paths = ShortestPaths(count, start, end, length_m)
+    for first in range(0, len(sources), _SOURCES_AT_ONCE):
+        if kept[meshed].all():
+            break
+        for away_m in paths.from_each(sources[first : first + _SOURCES_AT_ONCE]):
+            kept[meshed] |= _leading_to(terminal, away_m, start, end, length_m)
+    return kept
 
 
 def _leading_to(terminal: Flags, away_m: Floats, start: Ints, end: Ints, length_m: Floats) -> Flags:

@@ -8,13 +8,12 @@ from math import inf
 import numpy as np
 
 from twophase.model.arrays import Flags, Floats, Ints
-from twophase.model.outcome import Outcome
-from twophase.model.progress import log
-from twophase.routing.hydraulic.aggregation import in_loops
-from twophase.routing.hydraulic.model import HydraulicModel, Solution
+from twophase.progress import log
+from twophase.routing.hydraulic.formulation import HydraulicFormulation, Solution
 from twophase.routing.hydraulic.pressures import Pressures
 from twophase.routing.options import RoutingOptions, gap_scale_eur, relative_gap
-from twophase.routing.solver import MilpSession, Solved
+from twophase.solvers.outcome import Outcome
+from twophase.solvers.session import MilpSession, Solved
 
 _MOST_CUT_ROUNDS = 40
 _MOST_BRANCHINGS = 4  # beside those that end by adding pressures
@@ -30,7 +29,9 @@ Proposal = Callable[[Flags, Floats, float], Flags]
 class Search:
     """`best` keeps every equation. `hopeful` is the last solution that broke a pressure's."""
 
-    def __init__(self, model: HydraulicModel, options: RoutingOptions, deadline: float) -> None:
+    def __init__(
+        self, model: HydraulicFormulation, options: RoutingOptions, deadline: float
+    ) -> None:
         self.model, self.programme, self.pressures = model, model.programme, Pressures(model)
         self.session = MilpSession(model.programme.model, options.solver, deadline)
         self.wanted_gap = max(options.gap, _ELASTIC_GAP * model.elastic)
@@ -166,7 +167,7 @@ class Search:
 
     def _open_loops(self, hopeful: Solution) -> None:
         """First by dropping streets. If that costs much, by building others in their place too."""
-        settled = ~in_loops(self.model.problem, hopeful.built)
+        settled = ~self.model.problem.in_loops(hopeful.built)
         with self._within(0.4):
             self._without_loops(hopeful.built, settled)
         if not self.done and self._lead_eur(hopeful) > _WORTH_REBUILDING * _scale_eur(hopeful):
@@ -202,7 +203,7 @@ class Search:
         hopeful, cases, problem = self.hopeful, self.unproven, self.model.problem
         if self.done or not cases or hopeful is None:
             return False
-        if np.any(in_loops(problem, hopeful.built) & problem.edges.new):
+        if np.any(problem.in_loops(hopeful.built) & problem.edges.new):
             self._open_loops(hopeful)
         lead_eur = self._lead_eur(hopeful)
         if self.done or (lead_eur < 0.9 * self._allowed_eur and lead_eur > self.lead_eur):

@@ -1,12 +1,10 @@
 """The target pressure loss of new pipes, where the user has set none."""
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
-from twophase.model.arrays import best_by
+from twophase.graph.paths import along_pipes
 from twophase.model.cases import load_cases
 from twophase.model.district import District
-from twophase.physics.graph import sparse
 from twophase.routing.options import RoutingOptions
 
 _USUAL_PA_M = 100.0
@@ -21,7 +19,7 @@ def targets_pa_m(district: District, options: RoutingOptions) -> list[float]:
     if given is not None:
         return [min(given, steepest)]
     today = options.tightening.today
-    heads_pa = [state.piece_head_pa.max() for state in today.states] if today else []
+    heads_pa = [state.component_head_pa.max() for state in today.states] if today else []
     room_pa = (
         limits.max_pressure_pa - limits.static_pressure_pa - max([limits.substation_pa, *heads_pa])
     )
@@ -32,14 +30,8 @@ def targets_pa_m(district: District, options: RoutingOptions) -> list[float]:
 
 def _farthest_m(district: District, failing: tuple[str, ...]) -> float:
     """The most new pipe that lies between any consumer and the nearest running plant."""
-    pipes, count = district.pipes, len(district.nodes)
-    new_m = pipes.length_m * ~pipes.existing + 1e-9
-    pair = np.minimum(pipes.start, pipes.end) * count + np.maximum(pipes.start, pipes.end)
-    least = best_by(pair, -new_m)
-    graph = sparse(new_m[least], pipes.start[least], pipes.end[least], (count, count))
+    paths = along_pipes(district, district.pipes.length_m * ~district.pipes.existing)
     sources = [district.plants.node[case.running] for case in load_cases(district, failing)]
-    away_m = np.array(
-        [dijkstra(graph, False, nodes, min_only=True) for nodes in sources if len(nodes)]
-    )
-    away_m = away_m.reshape(-1, count)[:, district.consumers.node]
+    users = district.consumers.node
+    away_m = np.array([paths.from_nearest(nodes)[0][users] for nodes in sources if len(nodes)])
     return float(away_m[np.isfinite(away_m)].max(initial=0.0))

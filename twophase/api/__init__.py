@@ -1,1 +1,0 @@
-"""The public functions that need both the method and the files."""

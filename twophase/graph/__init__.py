@@ -1,0 +1,1 @@
+"""Components, forests, shortest paths and chains. Nothing here knows heat or money."""

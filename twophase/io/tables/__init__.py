@@ -1,0 +1,1 @@
+"""Tables as text, from CSV files and workbooks. docs/tables.md states the rules."""

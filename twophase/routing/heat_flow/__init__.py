@@ -1,0 +1,1 @@
+"""Routing by the heat-flow MILP of Lambert and Spliethoff (2024)."""

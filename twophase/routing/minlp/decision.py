@@ -1,0 +1,118 @@
+"""A choice of consumers and supply temperature, and what the simulator makes of it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from twophase.model.arrays import Flags, Floats
+from twophase.model.cases import load_cases
+from twophase.model.district import annual_kwh, supply_c
+from twophase.physics.sizes import nominal_w_per_kg_s
+from twophase.routing.minlp.expansion import MinlpData
+from twophase.routing.route import Route, RoutingReport
+from twophase.simulation.costs import AnnualCosts, annual_costs
+from twophase.simulation.network import Network
+from twophase.simulation.run import Simulation, simulate_cases
+
+_NUDGES_K = 0.002 * 3.0 ** np.arange(7)
+_SCAN_POINTS, _SCAN_ROUNDS = 5, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    expansion: MinlpData
+    connected: Flags
+    supply_c: float
+    added_w: Floats  # by plant, as planned; the simulator buys more if it must
+
+    @cached_property
+    def simulation(self) -> Simulation:
+        """On the exact physics, with the pipe sizes of the model."""
+        data = self.expansion
+        network = data.tree.network_for(data.district, self.connected, self.supply_c)
+        planned_w = network.plants.standing_w + self.added_w[data.tree.plants]
+        return simulate_cases(Network.of(network), load_cases(network), data.inherited, planned_w)
+
+    @cached_property
+    def costs(self) -> AnnualCosts:
+        return annual_costs(self.simulation)
+
+    @property
+    def holds(self) -> bool:
+        return not self.simulation.new_violations
+
+    @property
+    def simulated_eur(self) -> float:
+        """The model's objective, but simulated."""
+        district = self.simulation.district
+        sold_kwh = float(annual_kwh(district) @ district.consumers.optional)
+        return self.costs.total - sold_kwh * district.settings.economics.heat_price_eur_kwh
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Lower is better: first by how far limits are broken, then by cost."""
+        beyond = (
+            abs(v.value - v.limit) / max(abs(v.limit), 1.0) for v in self.simulation.new_violations
+        )
+        return sum(beyond), self.simulated_eur
+
+    def at(self, other_c: float) -> "Decision":
+        return replace(self, supply_c=other_c)
+
+    def supply_range_c(self) -> tuple[float, float]:
+        tree = self.expansion.tree
+        coolest_k = tree.plant_k[self.connected].max(initial=tree.coolest_k)
+        return tree.ambient_c + float(coolest_k), tree.ambient_c + tree.hottest_k
+
+    def nudged(self) -> "Decision":
+        """At the nearest supply temperature that holds, should the margins have been too small."""
+        steps_k = np.r_[0.0, np.outer(_NUDGES_K, [1, -1]).ravel()]
+        nearby_c = np.clip(self.supply_c + steps_k, *self.supply_range_c())
+        trials = map(self.at, dict.fromkeys(nearby_c.tolist()))
+        return next((trial for trial in trials if trial.holds), self)
+
+    def scanned(self) -> "Decision":
+        """At the best of a few supply temperatures. It needs no solver, and proves nothing."""
+        low, high = self.supply_range_c()
+        grid_c, step = np.linspace(low, high, _SCAN_POINTS, retstep=True)
+        best = min(map(self.at, grid_c), key=lambda trial: trial.rank)
+        for _ in range(_SCAN_ROUNDS):
+            step /= 2
+            beside_c = [c for c in (best.supply_c - step, best.supply_c + step) if low < c < high]
+            best = min([best, *map(self.at, beside_c)], key=lambda trial: trial.rank)
+        return best
+
+    def settled(self) -> "Decision":
+        """With nobody to serve, any temperature is as good, and the district's own stays."""
+        if self.connected.any():
+            return self
+        tree = self.expansion.tree
+        own_c = supply_c(tree.district)[tree.plants].mean()
+        unchanged = self.at(float(np.clip(own_c, *self.supply_range_c())))
+        return unchanged if unchanged.holds else self
+
+    def route(self, report: RoutingReport) -> Route:
+        tree, peak = self.expansion.tree, self.simulation.peak
+        pipes = tree.pipes_for(self.connected)
+        return Route(
+            pipes=pipes,
+            consumers=self.connected,
+            heat_w=_spread(abs(peak.flow_kg_s) * nominal_w_per_kg_s(tree.district), pipes),
+            plant_heat_w=_spread(peak.plant_heat_w, tree.plants),
+            added_w=_spread(self.simulation.added_w, tree.plants),
+            report=report,
+            supply_c=float(self.supply_c),
+        )
+
+
+def required_only(expansion: MinlpData) -> Decision:
+    """The fallback when the solver has no decision."""
+    tree, none_w = expansion.tree, np.zeros(len(expansion.district.plants))
+    return Decision(expansion, tree.required, tree.ambient_c + tree.hottest_k, none_w).scanned()
+
+
+def _spread(values: Floats, rows: Flags) -> Floats:
+    whole = np.zeros(len(rows))
+    whole[rows] = values
+    return whole

@@ -1,0 +1,48 @@
+"""One size for each candidate pipe that has none, from the largest load that it could carry."""
+
+import numpy as np
+
+from twophase.model.arrays import Ints
+from twophase.model.cases import peak_case
+from twophase.model.district import District, supply_c
+from twophase.physics import pipe
+from twophase.physics.sizes import roughness_m, with_catalogue_sizes
+from twophase.routing.minlp.tree import RootedDistrict
+from twophase.simulation.network import Network
+from twophase.simulation.steady_state import steady_state
+
+# Room for the fit error, and for water that arrives cooler when fewer consumers keep it moving.
+_ROOM = 1.02
+_LEAST_SPREAD_K = 5.0
+
+
+def provisional_sizes(tree: RootedDistrict) -> Ints:
+    """By pipe: the smallest catalogue row that serves everyone behind it, or -1 to keep its own.
+
+    That is at the district's own supply temperature, or the nearest one that may be chosen.
+    """
+    district = tree.district
+    size = np.where(district.pipes.sized, -1, 0)
+    laid = tree.pipes_for(tree.possible)
+    if not (size[laid] == 0).any():
+        return size
+    least_k = tree.plant_k[tree.possible].max() + _LEAST_SPREAD_K
+    nominal_k = supply_c(district)[tree.plants].mean() - tree.ambient_c
+    design_c = tree.ambient_c + min(max(nominal_k, least_k), tree.hottest_k)
+    carries_kg_s = pipe.max_flow_kg_s(
+        district.catalogue.inner_diameter_m[None, :],
+        roughness_m(district)[laid, None],
+        district.settings,
+    )
+    while True:  # a larger pipe loses more heat, which adds flow; sizes only grow, so this ends
+        network = tree.network_for(with_catalogue_sizes(district, size), tree.possible, design_c)
+        flow_kg_s = abs(steady_state(Network.of(network), peak_case(network)).flow_kg_s)
+        enough = (carries_kg_s[:, :-1] < _ROOM * flow_kg_s[:, None]).sum(axis=1)
+        grown = np.where(size[laid] < 0, -1, np.maximum(size[laid], enough))
+        if np.array_equal(grown, size[laid]):
+            return size
+        size[laid] = grown
+
+
+def one_size_up(district: District, size: Ints) -> Ints:
+    return np.where(size < 0, -1, np.minimum(size + 1, len(district.catalogue) - 1))

@@ -1,0 +1,103 @@
+"""How several plants share the load of one case: as cheaply as the limits allow.
+
+Sequential linear programming. Each round linearises the simulated network in the plants' flows
+(and, in an outage, the boosters' lifts), solves a small LP within a trust region, and keeps the
+step only if the simulator confirms it. Limits are elastic, so that an impossible case ends in the
+state that breaks them least.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from twophase.model.arrays import Floats, given_or, ratio, sum_by
+from twophase.model.cases import Case
+from twophase.physics.sizes import catalogue_flows_kg_s
+from twophase.simulation import limits
+from twophase.simulation.dispatch_step import Goal, LinearModel
+from twophase.simulation.network import Dispatch, Network
+from twophase.simulation.state import State
+from twophase.simulation.steady_state import steady_state
+
+_WORTH_A_ROUND = 2e-4
+_MOST_ROUNDS = 40
+
+
+def dispatched_state(
+    network: Network,
+    case: Case,
+    planned_w: Floats | None = None,
+    set_flow_kg_s: Floats | None = None,
+    near: State | None = None,
+    overload: Floats | float = 1.0,
+) -> State:
+    """The state of a case, with the plants dispatched.
+
+    A plant goes past `planned_w` (by default, its standing capacity) only where it must. Plants
+    with a `set_flow_kg_s` other than NaN feed just that. A pipe may carry `overload` times its
+    capacity.
+    """
+    plants, component = network.district.plants, network.topology.plant_component
+    fixed = np.full(len(plants), np.nan) if set_flow_kg_s is None else set_flow_kg_s
+    free = case.running & np.isnan(fixed)
+    planned_w = plants.standing_w if planned_w is None else planned_w
+    boosters = np.flatnonzero((network.district.pipes.booster_pa != 0) & (case.kind == "outage"))
+    set_flows, load_w = given_or(fixed, 0.0) * case.running, max(float(case.load_w.sum()), 1.0)
+    goal = Goal(network, case, planned_w, set_flows, free, boosters, load_w)
+    state = _first_state(goal, near)
+    alone = np.bincount(component[free]).max(initial=0) <= 1
+    if (alone and not len(boosters)) or not state.drawing.any():
+        return state
+    # At little or no load, the losses are most of the heat.
+    goal = replace(goal, total_w=max(load_w, float(state.plant_heat_w.sum())))
+    return _improved(goal, state, overload * limits.capacity_kg_s(state))
+
+
+def _first_state(goal: Goal, near: State | None) -> State:
+    """As in the same case's state nearby, or else in proportion to the plants' capacities."""
+    if near is not None and near.case.name == goal.case.name:
+        return _simulated(goal, near.summed_plant_flow_kg_s, near.dispatch.booster_level, near)
+    return _simulated(goal, np.minimum(goal.planned_w, goal.total_w), 1.0, near)
+
+
+def _simulated(goal: Goal, weight: Floats, level: Floats | float, near: State | None) -> State:
+    topology, weight = goal.network.topology, weight * goal.free
+    total = sum_by(topology.plant_component, weight, topology.component_count)[
+        topology.plant_component
+    ]
+    weight = np.where(total > 0, weight, goal.free)
+    total = sum_by(topology.plant_component, weight, topology.component_count)[
+        topology.plant_component
+    ]
+    dispatch = Dispatch(goal.set_flow_kg_s, ratio(weight, total), level)
+    return steady_state(goal.network, goal.case, dispatch, near)
+
+
+def _improved(goal: Goal, state: State, capacity_kg_s: Floats) -> State:
+    largest_kg_s = catalogue_flows_kg_s(state.district)[-1]
+    capacity_kg_s = np.maximum(capacity_kg_s, goal.network.enlargeable * largest_kg_s)
+    radius = 0.5
+    merit, model = goal.merit(state, capacity_kg_s), LinearModel(goal, state, capacity_kg_s)
+    for _ in range(_MOST_ROUNDS):
+        flow, level, hoped = model.step(radius)
+        if merit - hoped < _WORTH_A_ROUND * max(1.0, merit) or radius < 1e-5:
+            break
+        trial = _simulated(goal, flow, level, state)
+        gain = merit - goal.merit(trial, capacity_kg_s)
+        radius *= 1.0 if gain > 0.5 * (merit - hoped) else 0.35
+        if gain > 0:
+            state, merit = trial, merit - gain
+            model = LinearModel(goal, state, capacity_kg_s)
+    return _without_trickles(goal, state, capacity_kg_s)
+
+
+def _without_trickles(goal: Goal, state: State, capacity_kg_s: Floats) -> State:
+    """Stopping a small feed lets its pipes go cold and lose nothing, which no linear step sees."""
+    for plant in np.argsort(state.plant_heat_w, stable=True):
+        flow = state.summed_plant_flow_kg_s.copy()
+        if goal.free[plant] and flow[plant] and state.plant_heat_w[plant] < state.heat_loss_w.sum():
+            flow[plant] = 0.0
+            trial = _simulated(goal, flow, state.dispatch.booster_level, state)
+            if goal.merit(trial, capacity_kg_s) < goal.merit(state, capacity_kg_s):
+                state = trial
+    return state

@@ -1,0 +1,159 @@
+"""Simulate a sized district in each of its load cases."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from twophase.graph.components import reached
+from twophase.model.arrays import Floats, best_by, given_or, max_by
+from twophase.model.cases import Case, load_cases
+from twophase.model.design import Violation
+from twophase.model.district import District, part_of
+from twophase.model.errors import InputError, Problem, name_some
+from twophase.model.tables import Plants
+from twophase.progress import log
+from twophase.simulation.dispatch import dispatched_state
+from twophase.simulation.dispatch_step import MARGIN
+from twophase.simulation.limits import Inherited, excused_overload, violations
+from twophase.simulation.network import Network
+from twophase.simulation.state import State
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A network's states, the peak first, and the limits that it is excused for breaking."""
+
+    states: Sequence[State]
+    inherited: Inherited
+
+    @property
+    def peak(self) -> State:
+        return self.states[0]
+
+    @property
+    def district(self) -> District:
+        return self.peak.district
+
+    @cached_property
+    def violations(self) -> list[Violation]:
+        return [
+            violation for state in self.states for violation in violations(state, self.inherited)
+        ]
+
+    @property
+    def new_violations(self) -> list[Violation]:
+        """The violations that the existing network did not have, or had less of."""
+        return [violation for violation in self.violations if not violation.preexisting]
+
+    @property
+    def plant_heat_w(self) -> Floats:
+        """The most that each plant gives in any case."""
+        return np.asarray(np.max([state.plant_heat_w for state in self.states], axis=0))
+
+    @property
+    def added_w(self) -> Floats:
+        return _shortfall_w(self.district.plants, self.plant_heat_w)
+
+
+def _shortfall_w(plants: Plants, heat_w: Floats) -> Floats:
+    """The capacity to buy for this heat, with the room that a dispatch leaves itself."""
+    short_w = np.where(
+        heat_w > plants.standing_w + 1e-6, heat_w / (1 - MARGIN) - plants.standing_w, 0.0
+    )
+    return np.asarray(np.minimum(short_w, plants.addable_w))
+
+
+def enlarged(district: District, heat_w: Floats) -> District:
+    """The district with its plants enlarged for this heat, as far as they can be."""
+    plants = district.plants
+    added_w = _shortfall_w(plants, heat_w)
+    grown = replace(
+        plants, capacity_w=plants.capacity_w + added_w, max_added_w=plants.max_added_w - added_w
+    )
+    return replace(district, plants=grown)
+
+
+def simulate_cases(
+    network: Network,
+    cases: Sequence[Case],
+    inherited: Inherited | None = None,
+    planned_w: Floats | None = None,
+    near: Simulation | None = None,
+) -> Simulation:
+    """Set flows hold at the peak; in the other cases every running plant is dispatched."""
+    plants = network.district.plants
+    planned_w = plants.standing_w if planned_w is None else planned_w
+    earlier = {state.case.name: state for state in near.states} if near else {}
+    states: list[State] = []
+    for case in cases:
+        set_flows = _set_flows(network, case) if case.kind == "peak" else None
+        start = earlier.get(case.name, states[0] if case.kind == "outage" else None)
+        overload = excused_overload(network.district, case, inherited or {})
+        states.append(dispatched_state(network, case, planned_w, set_flows, start, overload))
+        # What one case has to buy, the next may use.
+        planned_w = np.maximum(planned_w, states[-1].plant_heat_w / (1 - MARGIN))
+        planned_w = np.minimum(planned_w, plants.most_w)
+    return Simulation(states, inherited or {})
+
+
+def simulate_as_it_stands(
+    district: District, failing: tuple[str, ...] = (), inherited: Inherited | None = None
+) -> Simulation:
+    """With the plants as they are, and nothing added to them."""
+    plants = replace(district.plants, max_added_w=np.zeros(len(district.plants)))
+    standing = replace(district, plants=plants)
+    return simulate_cases(Network.of(standing), load_cases(standing, failing), inherited)
+
+
+def check_set_flows(peak: State) -> None:
+    """The simulator scales down set flows that nobody draws; a user must hear of it."""
+    plants = peak.district.plants
+    cut = peak.plant_flow_kg_s < peak.dispatch.set_flow_kg_s * (1 - 1e-6)
+    if cut.any():
+        cause = (
+            f"mass_flow_kg_s of {name_some(plants.id[cut])} is "
+            f"{peak.dispatch.set_flow_kg_s[cut].sum():.4g} "
+            f"kg/s in all, but the consumers draw only {peak.plant_flow_kg_s[cut].sum():.4g}"
+        )
+        raise InputError(Problem(cause, "Lower it, or leave it blank.", plants.file()))
+
+
+def _set_flows(network: Network, case: Case) -> Floats:
+    """Where every plant of a component has a set flow, the one with the largest balances."""
+    set_flows = network.district.plants.set_flow_kg_s.copy()
+    priority = np.where(case.running, given_or(set_flows, np.inf), -1.0)
+    set_flows[best_by(network.topology.plant_component, priority)] = np.nan
+    return set_flows
+
+
+def simulate_existing(district: District, failing: tuple[str, ...] = ()) -> Simulation | None:
+    """Of the network in the ground with its present consumers, if it has any and a plant."""
+    standing = district.plants.standing_w > 0
+    fed = reached(district, district.pipes.existing, standing)[district.consumers.node]
+    if not (served := district.consumers.existing & fed).any():
+        return None
+    log.info("Simulating the existing network")
+    existing = part_of(district, district.pipes.existing, served, standing)
+    unset = replace(existing.plants, set_flow_kg_s=np.full(len(existing.plants), np.nan))
+    return simulate_as_it_stands(replace(existing, plants=unset), failing)
+
+
+def with_decisions(simulation: Simulation) -> District:
+    """The district with its plants enlarged, and with set flows that repeat the peak's dispatch.
+
+    In each connected component, the large feeder with the most to spare is left to balance. A small
+    one could settle at no flow instead, with its pipes cold.
+    """
+    peak, plants, added_w = simulation.peak, simulation.district.plants, simulation.added_w
+    spare_w = np.minimum(plants.standing_w + added_w - peak.plant_heat_w, 1e15)
+    set_flows, topology = peak.plant_flow_kg_s.copy(), peak.network.topology
+    largest = max_by(topology.plant_component, set_flows, topology.component_count)[
+        topology.plant_component
+    ]
+    set_flows[
+        best_by(topology.plant_component, np.where(set_flows >= largest / 4, spare_w, -np.inf))
+    ] = np.nan
+    repeating = replace(simulation.district, plants=replace(plants, set_flow_kg_s=set_flows))
+    return enlarged(repeating, simulation.plant_heat_w)

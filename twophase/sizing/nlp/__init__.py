@@ -1,0 +1,1 @@
+"""The sizing NLP of Lambert and Spliethoff (2024), and its penalizations."""

@@ -1,0 +1,166 @@
+"""A routed network that waits for its sizes, and what each choice of sizes gives."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from twophase.model.arrays import Flags, Floats, Ints
+from twophase.model.cases import load_cases
+from twophase.model.district import District, part_of
+from twophase.model.units import MM
+from twophase.physics import pipe
+from twophase.physics.sizes import (
+    Sizes,
+    catalogue_sizes,
+    pipe_sizes,
+    roughness_m,
+    with_catalogue_sizes,
+)
+from twophase.routing.route import Route
+from twophase.simulation import limits
+from twophase.simulation.costs import AnnualCosts, annual_costs
+from twophase.simulation.network import Network, Topology
+from twophase.simulation.run import Simulation, simulate_cases
+from twophase.simulation.state import State
+
+AS_IT_IS = -1  # in place of a catalogue row: the pipe keeps the size that it was given
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A catalogue row for each pipe, and the simulation of that network."""
+
+    size: Ints
+    simulation: Simulation
+
+    @cached_property
+    def costs(self) -> AnnualCosts:
+        return annual_costs(self.simulation)
+
+    @cached_property
+    def holds(self) -> bool:
+        """Whether it breaks no limit but those that the existing network broke already."""
+        return not self.simulation.new_violations
+
+    def beats(self, other: "Trial") -> bool:
+        """It holds, costs less in all, and its network does not cost more."""
+        cheaper = (
+            self.costs.total < other.costs.total - 1e-6
+            and self.costs.network <= other.costs.network
+        )
+        return self.holds and (cheaper or not other.holds)
+
+
+class SizingProblem:
+    """Tables of options have a column for each catalogue row, and a last one for `AS_IT_IS`."""
+
+    def __init__(
+        self, source: District, route: Route, failing: tuple[str, ...], inherited: limits.Inherited
+    ) -> None:
+        self.source, self.route, self.failing, self.inherited = source, route, failing, inherited
+        self.plants: Flags = _plants_on(source, route)
+        part = part_of(source, route.pipes, route.consumers, self.plants)
+        unset = np.full(len(part.plants), np.nan)
+        supply_c = (
+            part.plants.supply_c if route.supply_c is None else np.full(len(unset), route.supply_c)
+        )
+        self.district = replace(
+            part, plants=replace(part.plants, set_flow_kg_s=unset, supply_c=supply_c)
+        )
+        self.topology = Topology(self.district)
+        self.cases = load_cases(self.district, failing)
+        self.open: Flags = ~part.pipes.sized
+        self.heat_w: Floats = route.heat_w[route.pipes]
+        self.planned_w: Floats = part.plants.standing_w + route.added_w[self.plants]
+
+    @cached_property
+    def options(self) -> Sizes:
+        district, count = self.district, len(self.open)
+        offer, given = catalogue_sizes(district), pipe_sizes(district)
+        own_loss = np.where(self.open, district.pipes.loss_w_mk, np.nan)[:, None]
+        return Sizes(
+            np.c_[
+                np.tile(offer.diameter_m, (count, 1)), np.where(self.open, 1.0, given.diameter_m)
+            ],
+            np.c_[
+                np.where(np.isnan(own_loss), offer.loss_w_mk, own_loss),
+                np.nan_to_num(given.loss_w_mk),
+            ],
+            np.c_[
+                np.outer(district.pipes.cost_factor, offer.cost_eur_m),
+                np.nan_to_num(given.cost_eur_m) * ~district.pipes.existing,
+            ],
+        )
+
+    @cached_property
+    def allowed(self) -> Flags:
+        """An open pipe takes any size, and a replaceable one any larger than its own."""
+        pipes, diameter_m = self.district.pipes, self.options.diameter_m
+        relaid = (pipes.existing & pipes.replaceable)[:, None] & (
+            diameter_m[:, :-1] > diameter_m[:, -1:] + 1e-9
+        )
+        return np.asarray(np.c_[self.open[:, None] | relaid, ~self.open])
+
+    @cached_property
+    def roughness_m(self) -> Floats:
+        own, new = roughness_m(self.district), self.district.settings.pipes.roughness_mm * MM
+        laid = np.where(self.district.pipes.existing, new, own)
+        return np.asarray(np.c_[np.tile(laid[:, None], len(self.district.catalogue)), own])
+
+    def gradients_pa_m(self, state: State) -> Floats:
+        """Of every option, at this state's flows."""
+        flow = abs(state.flow_kg_s)[:, None]
+        return np.asarray(
+            pipe.gradient_pa_m(
+                flow, self.options.diameter_m, self.roughness_m, self.district.settings
+            )
+        )
+
+    def carries(self, flow_kg_s: Floats, state: State) -> Flags:
+        """The options that carry a flow within the limits of a state's case."""
+        settings = limits.case_settings(self.district.settings, state.case)
+        return (
+            pipe.utilisation(
+                flow_kg_s[:, None], self.options.diameter_m, self.roughness_m, settings
+            )
+            <= 1
+        )
+
+    def fitting(self, carrying: Flags) -> Flags:
+        """The allowed options among those that carry a flow; the widest where none does."""
+        fits = carrying & self.allowed
+        none = np.flatnonzero(~fits.any(axis=1))
+        fits[none, np.where(self.allowed, self.options.diameter_m, 0.0)[none].argmax(axis=1)] = True
+        return fits
+
+    def fitting_all_cases(self, simulation: Simulation) -> Flags:
+        return self.fitting(
+            np.all([self.carries(s.flow_kg_s, s) for s in simulation.states], axis=0)
+        )
+
+    def least(self, score: Floats, among: Flags) -> Ints:
+        """For each pipe, the option of lowest score."""
+        column = np.where(among, score, np.inf).argmin(axis=1)
+        return np.where(column == len(self.district.catalogue), AS_IT_IS, column)
+
+    def network(self, size: Ints) -> Network:
+        network = Network.of(with_catalogue_sizes(self.district, size), self.topology)
+        return replace(network, enlargeable=size != AS_IT_IS)
+
+    def simulate(self, network: Network, near: Simulation | None = None) -> Simulation:
+        return simulate_cases(network, self.cases, self.inherited, self.planned_w, near)
+
+    def trial(self, size: Ints, near: Simulation | None = None) -> Trial:
+        return Trial(size, self.simulate(self.network(size), near))
+
+
+def _plants_on(district: District, route: Route) -> Flags:
+    """The plants that the network touches. A site stays out unless routing buys capacity there."""
+    pipes, plants = district.pipes, district.plants
+    nodes = np.r_[
+        pipes.start[route.pipes], pipes.end[route.pipes], district.consumers.node[route.consumers]
+    ]
+    wanted = (plants.standing_w > 0) | (route.added_w > 1e-3) | (route.plant_heat_w > 1e-3)
+    on = np.isin(plants.node, nodes) & wanted
+    return on if on.any() else np.ones(len(plants), dtype=bool)

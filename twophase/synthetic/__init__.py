@@ -1,0 +1,1 @@
+"""Seeded synthetic districts: streets, buildings, plants and an existing network."""
