@@ -116,28 +116,30 @@ def peers():
 
     The peers' gap is 0.01 % of topotherm's objective, 52 €. Ours is run to that same 52 €.
     """
-    from twophase.routing import options, problem
-    from twophase.routing.heat_flow import formulation as unreduced
-    from twophase.routing.heat_flow import search as heat_flow
+    from twophase.routing.heat_flow.search import FORMULATION
+    from twophase.routing.task import RoutingTask
+    from twophase.solvers.session import MilpSession
 
     district = twophase.read_district(DATA / "district4", TOPOTHERM)
     sales_eur = district.consumers.peak_w.sum() / 1e3 * 2500 * 0.12
-    plain = options.RoutingOptions(options.Tightening.none(district))
-    first = heat_flow.route(district, plain).report
-    gap_eur = GAP * (first.objective_eur - sales_eur)
+    task = RoutingTask.of(district)
+    gap_eur = GAP * (FORMULATION.route(task).report.objective_eur - sales_eur)
     pipes_eur = 0.084 * 567.335 * district.pipes.length_m.sum()  # more than any route's annuity
-    ours = heat_flow.route(district, replace(plain, gap=gap_eur / pipes_eur)).report
-    runs = [("twophase", ours.seconds, ours.objective_eur, ours.bound_eur)]
     started = time.monotonic()
-    printed = unreduced.solve_unreduced(problem.heat_flow_problem(district), gap_eur, PEER_LIMIT_S)
-    runs.append(("unreduced MILP", time.monotonic() - started, printed.objective, printed.bound))
+    ours = FORMULATION.route(replace(task, gap=gap_eur / pipes_eur)).report
+    runs = [("twophase", time.monotonic() - started, ours.objective_eur, ours.bound_eur)]
+    started, milp = time.monotonic(), FORMULATION.milp(task)
+    printed = MilpSession(milp).solve(gap_eur, started + PEER_LIMIT_S)
+    runs.append(
+        ("unreduced MILP", time.monotonic() - started, milp.costs @ printed.values, printed.bound)
+    )
     if importlib.util.find_spec("topotherm"):
         seconds, objective, bound = topotherm_run()
         runs.append(("topotherm", seconds, objective + sales_eur, bound + sales_eur))
     for model, seconds, objective, bound in runs:
         figures = {
             "seconds": seconds,
-            "times_ours": seconds / ours.seconds,
+            "times_ours": seconds / runs[0][1],
             "objective_eur": objective,
             "bound_eur": bound,
         }

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from twophase.io.district import write_district as write_district
     from twophase.io.gis import import_gis as import_gis
     from twophase.io.imported import ImportedDistrict as ImportedDistrict
+    from twophase.io.milp import export_milp as export_milp
     from twophase.io.pandapipes.export import export_pandapipes as export_pandapipes
     from twophase.io.parse import make_district as make_district
     from twophase.io.topotherm.importer import import_topotherm as import_topotherm
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from twophase.model.operation import Operation as Operation
     from twophase.operation.operate import operate as operate
     from twophase.pipeline.design import design as design
-    from twophase.pipeline.design import simulate as simulate
+    from twophase.pipeline.simulate import simulate as simulate
     from twophase.report.write import write_design as write_design
     from twophase.report.write import write_operation as write_operation
     from twophase.sizing.nlp.penalization import Penalization as Penalization
@@ -52,6 +53,7 @@ _HOMES = {
     "check": "io.district",
     "compare": "study.compare",
     "design": "pipeline.design",
+    "export_milp": "io.milp",
     "export_pandapipes": "io.pandapipes.export",
     "generate": "synthetic.generate",
     "import_dhnx": "io.dhnx.importer",
@@ -60,7 +62,7 @@ _HOMES = {
     "make_district": "io.parse",
     "operate": "operation.operate",
     "read_district": "io.district",
-    "simulate": "pipeline.design",
+    "simulate": "pipeline.simulate",
     "write_comparison": "study.compare",
     "write_design": "report.write",
     "write_district": "io.district",

@@ -87,7 +87,7 @@ def test_no_temperature_on_a_grid_beats_the_set_point(feature):
     district = random_network(FEATURES.index(feature), features=[feature])
     result, model = twophase.operate(district, load=[0.4, 1]), ExactModel(district)
     grid = [[model.point(share, c) for share in (0.4, 1)] for c in range(66, 121, 6)]
-    costs = np.array([[p.cost_eur_h if p.breach <= 0 else np.inf for p in row] for row in grid])
+    costs = np.array([[p.cost_eur_h if p.violation <= 0 else np.inf for p in row] for row in grid])
     free, warm, steady = result.strategies.expected_eur_h
     slack = 1.005 if feature == "plants" else 1.0001  # a dispatch stops near its optimum
     assert free <= min(warm, steady, slack * costs.min(axis=0).mean())

@@ -184,7 +184,7 @@ def test_an_expansion_tells_the_old_from_the_new(show):
     page = show(replace(design, pipes=design.pipes.assign(action=["replaced", "kept", "new"])))
     for pipe, label in (("trunk", "replaced"), ("near", "existing")):
         assert seen_at(page, spot(page, "pipe", pipe)) == swatch(page, label)
-    assert repr(old["id"]) in words(page, "#inherited")
+    assert repr(old["id"]) in words(page, "#preexisting")
     assert repr(old["id"]) not in words(page, "#caused")
     assert design.summary["remedies"][0] in words(page, "#violations")
     assert rows(page, "#bottlenecks")[0].startswith(old["id"])

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +10,10 @@ import pytest
 
 import twophase
 from tests.routing.global_oracle import BROKEN_EUR, Subset, enumerated, random_tree
-from twophase.physics.sizes import nominal_w_per_kg_s
 from twophase.routing.minlp import scope
 from twophase.routing.minlp.search import route
-from twophase.routing.options import RoutingOptions, Tightening
-from twophase.simulation.dispatch_step import MARGIN
+from twophase.routing.task import RoutingTask
+from twophase.simulation.dispatch_merit import MARGIN
 from twophase.solvers.outcome import Outcome
 
 pyscipopt = pytest.importorskip("pyscipopt")
@@ -21,9 +21,9 @@ pyscipopt = pytest.importorskip("pyscipopt")
 NO_HURRY_S = 900.0
 
 
-def routed(district, gap=1e-4, time_limit_s=NO_HURRY_S, **tightened):
-    tightening = replace(Tightening.none(district), **tightened)
-    return route(district, RoutingOptions(tightening, gap=gap, time_limit_s=time_limit_s))
+def routed(district, gap=1e-4, time_limit_s=NO_HURRY_S, **corrections):
+    task = RoutingTask.of(district, gap=gap, deadline=time.monotonic() + time_limit_s)
+    return route(task.corrected(**corrections))
 
 
 def designed(district, method="round"):
@@ -211,7 +211,7 @@ def test_cheap_capacity_is_bought_where_it_pays():
     assert routed(street(plants=plants(3000))).added_w == pytest.approx([0, 0], abs=1)
 
 
-def test_an_overload_of_today_is_excused_but_not_made_worse():
+def test_an_overload_of_today_is_tolerated_but_not_made_worse():
     district = street(main={"dn": 32}, settings={"temperatures.max_supply_c": 80})
     before = twophase.simulate(district).summary["max_gradient_pa_m"]
     design = designed(district)
@@ -251,21 +251,21 @@ def test_nobody_is_connected_where_nobody_pays():
     assert summary["routing"]["supply_c"] == 80
 
 
-def test_the_tightening_is_honoured():
+def test_the_corrections_are_honoured():
     district = street(plants=[{"id": "boiler", "node": "plant", "capacity_kw": 600}])
     free = routed(district)
     assert free.consumers.all()
     assert not routed(district, excluded=np.array([False, True])).consumers[1]
     assert not routed(district, plant_share=np.array([0.8])).consumers[1]
     assert not routed(district, head_pa=19.8e5).consumers[1]
-    narrow = routed(district, pipe_w=np.array([0.9 * free.heat_w[0], np.inf]))
-    assert narrow.heat_w[0] == pytest.approx(0.9 * free.heat_w[0], rel=2e-3)
+    narrow = routed(district, pipe_kg_s=np.array([0.9 * free.flow_kg_s[0], np.inf]))
+    assert narrow.flow_kg_s[0] == pytest.approx(0.9 * free.flow_kg_s[0], rel=2e-3)
     assert narrow.supply_c > free.supply_c
 
 
 def test_sizing_is_handed_the_flows_at_the_chosen_temperature():
     district = street(spur={"dn": 50})
-    flows_kg_s = routed(district).heat_w / nominal_w_per_kg_s(district)
+    flows_kg_s = routed(district).flow_kg_s
     assert flows_kg_s == pytest.approx(designed(district).pipes.mass_flow_kg_s.to_numpy(), rel=1e-3)
 
 

@@ -1,4 +1,5 @@
 import itertools
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -7,15 +8,16 @@ from scipy.optimize import linprog
 
 import twophase
 from tests.plans import district, random_district
+from twophase.routing.cost_lines import fitted_lines
+from twophase.routing.heat_data import heat_flow_problem
 from twophase.routing.heat_flow import lagrangian
-from twophase.routing.heat_flow.chain_formulation import ChainModel
+from twophase.routing.heat_flow.chain_formulation import ChainFormulation
 from twophase.routing.heat_flow.folding import folded
-from twophase.routing.heat_flow.formulation import solve_unreduced
+from twophase.routing.heat_flow.formulation import printed_milp
 from twophase.routing.heat_flow.search import route
-from twophase.routing.linearisation import fitted_lines
-from twophase.routing.options import RoutingOptions, Tightening
-from twophase.routing.problem import heat_flow_problem
 from twophase.routing.start import searched_plan
+from twophase.routing.task import RoutingTask
+from twophase.solvers.session import MilpSession
 
 STEEP = {
     "routing.cost_slope": 0.3,
@@ -35,15 +37,23 @@ NARROW = [
 ]
 
 
-def solved(given, **options):
-    return route(given, RoutingOptions(Tightening.none(given), **{"gap": 0.0, **options}))
+def solved(given, time_limit_s=np.inf, **options):
+    deadline = time.monotonic() + time_limit_s
+    return route(RoutingTask.of(given, deadline=deadline, **{"gap": 0.0, **options}))
+
+
+def problem_of(given):
+    return heat_flow_problem(RoutingTask.of(given))
 
 
 def assert_same_optimum(given):
-    oracle, found = solve_unreduced(heat_flow_problem(given)), solved(given).report
+    printed = printed_milp(problem_of(given))
+    oracle, found = MilpSession(printed).solve(1e-6, np.inf), solved(given).report
     assert found.status == oracle.status
     if oracle.status == "optimal":
-        assert found.objective_eur == pytest.approx(oracle.objective, rel=1e-7, abs=0.02)
+        assert found.objective_eur == pytest.approx(
+            printed.costs @ oracle.values, rel=1e-7, abs=0.02
+        )
         assert found.gap == 0
 
 
@@ -67,14 +77,12 @@ def test_reduced_and_unreduced_agree(seed, kind):
 
 @pytest.mark.parametrize("seed", [1, 2, 3, 5])
 def test_reduced_and_unreduced_agree_over_periods(seed):
-    """Without a slope, a chain's size does not depend on the period that sets it."""
     periods = [
         {"id": "a", "hours": 1500, "load_share": 0.7},
         {"id": "b", "hours": 6000, "load_share": 0.2},
     ]
-    flat = {**STEEP, "routing.cost_slope": 0, "routing.loss_slope": 0}
     assert_same_optimum(
-        random_district(seed, nodes=9, loops=2, plants=2, periods=periods, settings=flat)
+        random_district(seed, nodes=9, loops=2, plants=2, periods=periods, settings=STEEP)
     )
 
 
@@ -156,16 +164,10 @@ def test_the_time_limit_leaves_a_route_and_a_true_bound(seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_edge_swaps_come_close_to_the_optimum(seed, plants):
     given = random_district(seed, nodes=40, loops=8, plants=plants)
-    problem = heat_flow_problem(given)
+    problem = problem_of(given)
     plan, best = searched_plan(problem, problem.sinks.required, np.inf, 10), solved(given).report
     assert plan.within_capacity
     assert -1e-6 <= (plan.objective_eur - best.objective_eur) / plan.new_pipes_eur < 0.1
-
-
-def test_another_pyomo_solver_by_name():
-    given = random_district(3, nodes=25, loops=8, plants=3)
-    other = solved(given, solver="appsi_highs").report
-    assert other.objective_eur == pytest.approx(solved(given).report.objective_eur, rel=1e-8)
 
 
 def test_the_fit_over_the_catalogue(data):
@@ -202,15 +204,63 @@ def test_no_main_runs_through_a_building(status):
     assert "house-b" not in twophase.design(corner("service")).pipes.id.tolist()
 
 
+def without_capacities(problem):
+    edges = replace(problem.edges, capacity_kw=np.full(len(problem.edges), 1e5))
+    return replace(problem, edges=edges)
+
+
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize(
-    ("kind", "slack"),
-    [({}, 0.01), ({"existing": 0.2}, 1.0), ({"catalogue": NARROW, "nodes": 12}, 1.0)],
+    "kind",
+    [{}, {"existing": 0.2}, {"catalogue": NARROW, "nodes": 12}],
     ids=["plain", "existing", "narrow"],
 )
-def test_the_toll_bound_is_a_bound_and_close(seed, kind, slack):
+def test_the_lagrangian_bound_is_close_to_the_optimum_without_capacities(seed, kind):
     given = random_district(seed, **{"nodes": 40, "loops": 10, **kind}, settings=STEEP)
-    best, chains = solved(given).report, ChainModel(folded(heat_flow_problem(given)))
-    assert (best.status, lagrangian.worthwhile(chains)) == ("optimal", True)
-    bound = lagrangian.TollBound(chains).raised(np.inf)
-    assert (1 - slack) * best.objective_eur < bound <= best.objective_eur + 1e-6
+    chains = ChainFormulation(folded(problem_of(given)))
+    assert lagrangian.worthwhile(chains)
+    bound, _ = lagrangian.LagrangianBound(chains).raised(np.inf)
+    relaxed = ChainFormulation(folded(without_capacities(problem_of(given)))).milp
+    relaxed_eur = relaxed.costs @ MilpSession(relaxed).solve(0.0, np.inf).values
+    assert 0.99 * relaxed_eur < bound <= solved(given).report.objective_eur + 1e-6
+
+
+def test_a_city_is_searched_by_lagrangian_bound_and_annealing(caplog):
+    """Against the solver alone, on the same model."""
+    given = twophase.generate(260, layout="grid", loops=62, seed=1)
+    with caplog.at_level("DEBUG", "twophase"):
+        found = solved(given, gap=2e-3).report
+    assert "Step: raise the Lagrangian bound" in caplog.messages
+    milp = ChainFormulation(folded(problem_of(given))).milp
+    optimum_eur = milp.costs @ MilpSession(milp).solve(0.01, np.inf).values
+    assert (found.status, found.gap <= 2e-3) == ("optimal", True)
+    assert found.bound_eur <= optimum_eur + 0.01 <= found.objective_eur + 0.02
+
+
+def test_pipes_that_different_periods_size_are_priced_one_by_one():
+    consumers = [("a", 6000, {"load_kw_s": 100}), ("b", 100, {"load_kw_s": 3000})]
+    periods = [
+        {"id": "w", "hours": 2000, "load_share": 1},
+        {"id": "s", "hours": 4000, "load_share": 0.3},
+    ]
+    plants = [{"id": "P", "node": "P"}, {"id": "Q", "node": "Q", "capacity_kw": 10}]
+    pipes = [("P", "a", 500), ("a", "b", 500), ("b", "Q", 5000)]
+    assert_same_optimum(district(pipes, consumers, plants, periods=periods))
+
+
+def test_loads_that_peak_in_different_periods_share_a_dead_end():
+    consumers = [
+        ("b", 3000, {"load_kw_s": 10}),
+        ("b", 100, {"id": "x", "load_kw_s": 2900, "status": "optional"}),
+    ]
+    periods = [
+        {"id": "w", "hours": 2000, "load_share": 1},
+        {"id": "s", "hours": 4000, "load_share": 0.3},
+    ]
+    assert_same_optimum(district([("P", "a", 50), ("a", "b", 500)], consumers, periods=periods))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_reduced_and_unreduced_agree_on_a_cost_curve(seed):
+    curve = {"expansion.generation_cost_kw_eur": [[100, 90_000], [250, 120_000], [500, 420_000]]}
+    assert_same_optimum(random_district(2 * seed + 1, plants=2, optional=0.5, settings=curve))

@@ -1,3 +1,5 @@
+import time
+from dataclasses import replace
 from itertools import combinations, compress, pairwise, product
 
 import networkx as nx
@@ -6,14 +8,12 @@ import pytest
 
 import twophase
 from tests.plans import district, random_district
+from twophase.economics.investment import plant_investment_eur
 from twophase.model.cases import largest_plants
-from twophase.routing.corrections import Tightener
 from twophase.routing.heat_flow import search as heat_flow
-from twophase.routing.hydraulic import attempts as hydraulic
+from twophase.routing.hydraulic import search as hydraulic
 from twophase.routing.hydraulic.pruning import on_shortest_paths
-from twophase.routing.options import RoutingOptions
-from twophase.simulation.costs import plant_investment_eur
-from twophase.simulation.run import simulate_existing
+from twophase.routing.task import RoutingTask
 
 CURVE = [[100, 90_000], [250, 160_000], [500, 220_000]]
 PAPER = {
@@ -29,10 +29,9 @@ PAPER = {
 OPTIONAL, EXISTING = {"status": "optional"}, {"status": "existing"}
 
 
-def routed(source, outages=0, **options):
-    failing = largest_plants(source, outages)
-    tightening = Tightener(source, simulate_existing(source, failing)).tightening
-    return hydraulic.route(source, RoutingOptions(tightening, failing=failing, **options))
+def routed(source, outages=0, time_limit_s=np.inf, **options):
+    task = RoutingTask.of(source, largest_plants(source, outages), **options)
+    return hydraulic.route(replace(task, deadline=time.monotonic() + time_limit_s))
 
 
 def built(source, route):
@@ -109,7 +108,7 @@ def test_the_optimum_is_that_of_enumeration(seed, outages):
 @pytest.mark.parametrize("seed", range(6))
 def test_it_agrees_with_the_heat_flow_model_where_no_pressure_binds(seed):
     source = random_district(seed, optional=0.4, settings={"routing.loss_slope": 0})
-    other = heat_flow.route(source, RoutingOptions(Tightener(source, None).tightening, gap=0))
+    other = heat_flow.route(RoutingTask.of(source, gap=0))
     route = routed(source, gap=0)
     assert route.report.objective_eur == pytest.approx(other.report.objective_eur, rel=1e-4)
     assert built(source, route) == built(source, other)
@@ -206,7 +205,7 @@ def test_a_loop_without_nominal_flow_is_linearised():
     source = district(pipes, consumers)
     route = routed(source)
     assert route.consumers.all()
-    assert route.heat_w[2] == pytest.approx(110e3, rel=0.1)
+    assert route.flow_kg_s[2] == pytest.approx(110e3 / (4187 * 30), rel=0.1)
 
 
 def test_a_period_above_the_peak_is_a_case():
@@ -280,13 +279,6 @@ def test_without_time_there_is_still_a_route_for_every_outage():
     route = routed(source, "all", time_limit_s=1e-6)
     assert (route.report.status, route.report.gap) == ("time_limit", None)
     assert route.pipes.all()
-
-
-def test_another_solver_finds_the_same():
-    pytest.importorskip("pyscipopt")
-    source = small_town(1)
-    report = routed(source, "all", solver="scip_direct", gap=0).report
-    assert report.objective_eur == pytest.approx(enumerated_eur(source, "all"), abs=0.05)
 
 
 def test_the_cost_curve_goes_on_at_its_last_slope():

@@ -7,8 +7,7 @@ from scipy.optimize import minimize
 
 import twophase
 from tests.plans import district
-from twophase.pipeline.routing import routed
-from twophase.simulation.costs import annual_costs, pipe_annuity
+from twophase.pipeline.routing import verified_route
 from twophase.sizing.nlp import windows
 from twophase.sizing.nlp.continuation import simulated, solved_stages
 from twophase.sizing.nlp.penalization import BUILT_IN, UNPENALIZED, stages_of
@@ -19,10 +18,10 @@ PERIODS = pd.DataFrame({"id": ["a", "b"], "hours": [1000, 7760], "load_share": [
 
 
 def solved(source, method=UNPENALIZED):
-    baseline = routed(source, gap=0.01).baseline
-    job, start = baseline.job, baseline.final
-    frames = windows.around_routing(job, start.size, method.sizes)
-    return job, start, frames, solved_stages(job, start, frames, method, ipopt.solve)
+    baseline = verified_route(source, gap=0.01).baseline
+    problem, start = baseline.problem, baseline.final
+    frames = windows.around_routing(problem, start.size, method.sizes)
+    return problem, start, frames, solved_stages(problem, start, frames, method, ipopt.solve)
 
 
 def varied(source, settings=None, **tables):
@@ -61,12 +60,11 @@ ONE_PLANT = {
 
 @pytest.mark.parametrize("case", ONE_PLANT)
 def test_the_simulator_confirms_the_optimum(case):
-    job, start, _, [stage] = solved(ONE_PLANT[case]())
-    simulation, network_eur = simulated(job, start, stage)
+    problem, start, _, [stage] = solved(ONE_PLANT[case]())
+    simulation, network_eur = simulated(problem, start, stage)
     assert stage.status == "optimal"
     assert stage.plant_flow_kg_s == pytest.approx(simulation.peak.summed_plant_flow_kg_s, rel=1e-5)
-    # The objective's unit is a tenth of the start's cost for each pipe.
-    objective_eur = stage.result.objective * start.costs.network / len(job.open) / 10
+    objective_eur = stage.annual_eur - start.costs["heat_delivered"]
     assert objective_eur == pytest.approx(network_eur, rel=1e-5)
     assert network_eur < start.costs.network
     assert all(
@@ -83,8 +81,8 @@ def test_the_simulator_confirms_the_optimum(case):
     ids=["plants", "plants, loops and periods"],
 )
 def test_every_stage_converges_with_several_plants(source):
-    job, start, _, stages = solved(source(), BUILT_IN["th_4"])
-    simulation, network_eur = simulated(job, start, stages[0])
+    problem, start, _, stages = solved(source(), BUILT_IN["th_4"])
+    simulation, network_eur = simulated(problem, start, stages[0])
     assert [stage.status for stage in stages] == ["optimal"] * 3
     assert network_eur < start.costs.network
     # The simulator dispatches the plants anew, which shifts the flows a little.
@@ -98,16 +96,16 @@ def test_a_search_in_the_simulator_finds_the_same_optimum():
         [("A", 500), ("B", 300)],
         settings={"economics": {"electricity_eur_kwh": 1.2}},
     )
-    job, start, frames, [stage] = solved(source)
+    problem, start, frames, [stage] = solved(source)
 
     def network_eur(position):
         sizes = frames.sizes(position, stages_of(UNPENALIZED)[0])
-        simulation = job.simulate(
+        simulation = problem.simulate(
             start.simulation.peak.network.resized(sizes.diameter_m, sizes.loss_w_mk)
         )
-        costs = annual_costs(simulation)
-        pipes = pipe_annuity(source.settings) * sizes.cost_eur_m @ job.district.pipes.length_m
-        return pipes + costs.pumping + costs.heat_losses
+        costs = simulation.costs
+        pipes = 0.04 / (1 - 1.04**-40) * sizes.cost_eur_m @ problem.district.pipes.length_m
+        return pipes + costs["pumping"] + costs["heat_losses"]
 
     best = minimize(network_eur, [0.5, 0.5], bounds=[(0, 1)] * 2, options={"eps": 1e-5})
     assert any(0.05 < position < 0.95 for position in best.x)
@@ -123,10 +121,10 @@ def test_one_map_for_all_terms_only_renames_the_variable():
 @pytest.mark.parametrize(("count", "steps"), [(2, [0, 1]), (3, [-1, 0, 1])])
 def test_windows_start_from_the_nearest_size(count, steps):
     loads = [(f"n{number}", kw) for number, kw in enumerate([90, 130, 200, 310, 450, 800])]
-    baseline = routed(district([("P", node, 50) for node, _ in loads], loads)).baseline
-    job, sizes_m = baseline.job, baseline.job.district.catalogue.inner_diameter_m
-    nearest = [abs(sizes_m - wanted).argmin() for wanted in continuous_diameters_m(job)]
-    found = windows.around_routing(job, baseline.final.size, count)
+    baseline = verified_route(district([("P", node, 50) for node, _ in loads], loads)).baseline
+    problem, sizes_m = baseline.problem, baseline.problem.district.catalogue.inner_diameter_m
+    nearest = [abs(sizes_m - wanted).argmin() for wanted in continuous_diameters_m(problem)]
+    found = windows.around_routing(problem, baseline.final.size, count)
     assert found.columns.tolist() == [[row + step for step in steps] for row in nearest]
 
 

@@ -7,9 +7,9 @@ import pytest
 
 import twophase
 from twophase import InputError, Penalization, Penalty
-from twophase.physics.sizes import Sizes
 from twophase.sizing.nlp.penalization import BUILT_IN, UNPENALIZED, ramp, stages_of
 from twophase.sizing.nlp.windows import Windows
+from twophase.sizing.problem import SizeTable
 
 DIAMETERS = np.array([0.02, 0.03, 0.05])
 X = np.linspace(0, 1, 21)
@@ -24,7 +24,7 @@ def everywhere(function, schedule, sizes=2, name="own"):
 
 def windows(sizes):
     table = np.tile(DIAMETERS, (len(X), 1))
-    return Windows(Sizes(table, table, table), np.tile(np.arange(sizes), (len(X), 1)))
+    return Windows(SizeTable(table, table, table), np.tile(np.arange(sizes), (len(X), 1)))
 
 
 def seen(method):

@@ -1,4 +1,4 @@
-"""The commands `import gis`, `import topotherm`, `import dhnx` and `export pandapipes`."""
+"""The commands `import gis`, `import topotherm`, `import dhnx` and `export`."""
 
 import textwrap
 from pathlib import Path
@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import twophase
-from twophase.cli.common import OutOption, SetOption, overrides, say
+from twophase.cli.common import DistrictArgument, OutOption, SetOption, overrides, say
+from twophase.cli.plan import OutagesOption, RoutingOption, outage_count
 from twophase.io.folders import check_target
 from twophase.model.errors import InputError, Problem, quoted
 
@@ -28,8 +29,9 @@ def register(app: typer.Typer) -> None:
         importing, name="import", help="Make a district from GIS files or another tool's."
     )
     exporting = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
-    exporting.command()(pandapipes)
-    app.add_typer(exporting, name="export", help="Write a design for another tool.")
+    for writer in (pandapipes, milp):
+        exporting.command()(writer)
+    app.add_typer(exporting, name="export", help="Write a design or a model for another tool.")
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -142,6 +144,19 @@ def pandapipes(
     """Write a design at its peak load as a network that pandapipes opens and solves."""
     notes = twophase.export_pandapipes(twophase.read_district(design, overrides(settings)), out)
     say("\n".join([*notes, f"Written to {out}; open it with pandapipes.from_json"]))
+
+
+def milp(
+    district: DistrictArgument,
+    out: Annotated[Path, typer.Option("--out", metavar="FILE", help="A new .lp or .mps file.")],
+    routing: RoutingOption = None,
+    outages: OutagesOption = "0",
+    settings: SetOption = None,
+) -> None:
+    """Write routing's MILP, with its variables and constraints named as in its paper."""
+    source = twophase.read_district(district, overrides(settings))
+    twophase.export_milp(source, out, routing=routing, outages=outage_count(outages))
+    say(f"Written to {out}")
 
 
 def _place(text: str) -> tuple[float, float]:

@@ -79,6 +79,10 @@ def _phases(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
                 f"{gap}, {routing['seconds']:.1f} s"
             ),
         )
+        if routing.get("pruned_pipes"):
+            yield "", f"that is without {routing['pruned_pipes']:,} pruned streets"
+        if routing["route_changed"]:
+            yield "", "that is about the model's route, which was then improved at real prices"
         if "supply_c" in routing:
             yield (
                 "Supply",

@@ -5,45 +5,41 @@ from dataclasses import replace
 
 import numpy as np
 
-from twophase.model.arrays import Flags, Floats, ratio, sum_by
-from twophase.model.district import District
+from twophase.economics.items import Basis
+from twophase.model.arrays import Floats, ratio, sum_by
 from twophase.model.units import KW, MM
 from twophase.physics import pipe
 from twophase.physics.simultaneity import coincident_share
-from twophase.physics.sizes import catalogue_flows_kg_s, catalogue_sizes, nominal_w_per_kg_s
-from twophase.routing.problem import heat_flow_problem
+from twophase.physics.sizes import catalogue_loss_w_mk
+from twophase.routing.heat_data import heat_flow_problem
 from twophase.routing.route import Route
 from twophase.routing.start import flow_graph
 from twophase.routing.swaps import FlowGraph, SwapSearch
-from twophase.simulation import costs
+from twophase.routing.task import Corrections, RoutingTask
+from twophase.simulation.capacity import catalogue_flows_kg_s
 from twophase.simulation.run import Simulation
+from twophase.sizing.prices import loss_prices
+from twophase.sizing.problem import SizingProblem
 
 
 class Repricing:
-    """Edge swaps from a simulated design. A flow counts as its kW at nominal temperatures.
+    """Edge swaps from a simulated design. A flow counts as its kW at design temperatures."""
 
-    `plants` flags the district's plants that are in the design.
-    """
-
-    def __init__(
-        self, district: District, route: Route, plants: Flags, simulation: Simulation
-    ) -> None:
-        self.district, self.route, self.plants, self.simulation = (
-            district,
-            route,
-            plants,
-            simulation,
-        )
-        self.problem = heat_flow_problem(district)
-        self.kw_per_kg_s = nominal_w_per_kg_s(district) / KW
+    def __init__(self, sizing: SizingProblem, simulation: Simulation) -> None:
+        self.district, self.route, self.plants = sizing.source, sizing.route, sizing.plants
+        self.simulation, self.prices = simulation, sizing.prices
+        task = RoutingTask(self.district, sizing.existing, Corrections.none(self.district))
+        self.problem = heat_flow_problem(task)
+        self.kw_per_kg_s = self.problem.kw_per_kg_s / self.problem.coincidence
 
     def proposal(self, pumping_weight: float, sweeps: int) -> Route:
         """Only the worst path sets the pump head. `pumping_weight` spreads it over all paths."""
         count, graph = len(self.district.pipes), self._graph(pumping_weight)
         search = SwapSearch(graph, self._flow())
         flow = search.run(np.geomspace(0.15, 0.01, sweeps).tolist(), deadline=np.inf)
-        heat_w = sum_by(self.problem.edges.pipe, abs(flow[: len(self.problem.edges)]), count) * KW
-        return replace(self.route, pipes=(heat_w > 0) | self.district.pipes.existing, heat_w=heat_w)
+        kw = sum_by(self.problem.edges.pipe, abs(flow[: len(self.problem.edges)]), count)
+        pipes = (kw > 0) | self.district.pipes.existing
+        return replace(self.route, pipes=pipes, flow_kg_s=kw / self.kw_per_kg_s)
 
     def _flow(self) -> Floats:
         peak, edges = self.simulation.peak, len(self.problem.edges)
@@ -79,7 +75,7 @@ class Repricing:
             slope=graph.slope * ~unsized / per_heat,
             capacity=capacity,
             knee=graph.knee * per_heat,
-            toll=graph.toll / per_heat,
+            surcharge=graph.surcharge / per_heat,
             weight=weight,
             curve=self._metre_eur(pumping_weight, float(drawn_kw.mean())),
         )
@@ -87,19 +83,25 @@ class Repricing:
     def _metre_eur(self, pumping_weight: float, mean_load_kw: float) -> Callable[[Floats], Floats]:
         """The annual cost of a metre of the best size, over the flow."""
         district, settings, peak = self.district, self.district.settings, self.simulation.peak
-        sizes, most_kg_s = catalogue_sizes(district), catalogue_flows_kg_s(district)
+        sizes, most_kg_s = district.catalogue, catalogue_flows_kg_s(district)
         summed_kg_s = np.geomspace(1e-2 * most_kg_s[0], 3 * most_kg_s[-1], 4000)[:, None]
         flow = summed_kg_s * coincident_share(
             summed_kg_s * self.kw_per_kg_s / mean_load_kw, 0.0, settings
         )
-        loss_eur = np.average(costs.loss_prices(self.simulation), weights=peak.network.length_m)
+        loss_eur = np.average(
+            loss_prices(self.simulation, self.prices), weights=peak.network.length_m
+        )
         gradient = pipe.gradient_pa_m(
-            flow, sizes.diameter_m, settings.pipes.roughness_mm * MM, settings
+            flow, sizes.inner_diameter_m, settings.pipes.roughness_mm * MM, settings
         )
-        pump_eur_w = sum(costs.pumping_eur(s) for s in self.simulation.states) / max(
-            peak.pump_power_w, 1e-9
+        pump_eur_w = (
+            self.prices.electricity
+            * self.simulation.costs.quantities[Basis.ELECTRICITY]
+            / max(peak.pump_power_w, 1e-9)
         )
-        eur = costs.pipe_annuity(settings) * sizes.cost_eur_m + loss_eur * sizes.loss_w_mk
+        eur = self.prices.pipe_investment * sizes.cost_eur_m + loss_eur * catalogue_loss_w_mk(
+            district
+        )
         eur = eur + pumping_weight * pump_eur_w * pipe.pump_power_w(flow, 2 * gradient, settings)
         best = np.where(flow <= np.r_[most_kg_s[:-1], np.inf], eur, np.inf).min(axis=1)
         steps_kw = summed_kg_s.ravel() * self.kw_per_kg_s

@@ -137,3 +137,16 @@ def _manifest(path: Path) -> tuple[str | None, dict[str, str | None]]:
 
 def _digest(file: Path) -> str | None:
     return hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else None
+
+
+@contextmanager
+def replacing_file(path: Path) -> Iterator[Path]:
+    """A draft that takes the file's place once it is whole."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".twophase-", dir=path.parent) as scratch:
+            yield (draft := Path(scratch) / f"draft{path.suffix}")
+            draft.replace(path)
+    except OSError as error:
+        cause = f"cannot write to {quoted(path)}: {error.strerror or error}"
+        raise InputError(Problem(cause, "Choose another place for --out.")) from error

@@ -5,16 +5,17 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from twophase.model.arrays import Flags, Floats, given_or
-from twophase.model.district import District, period_loads_w, supply_c
+from twophase.model.arrays import Flags, Floats, given_or, ratio
+from twophase.model.district import District, annual_kwh, period_loads_w, supply_c
 from twophase.model.errors import InputError, Problem, quoted
+from twophase.model.units import KW
 
 Outages: TypeAlias = int | Literal["all"]
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """One steady state to simulate. Its hours price pumping and heat losses."""
+    """One steady state to simulate. Its hours and its heat are its part of the year."""
 
     kind: Literal["peak", "period", "outage"]
     id: str  # of the period, or of the plant that is out
@@ -24,6 +25,7 @@ class Case:
     ambient_c: float
     pumping_hours: float = 0.0
     loss_hours: float = 0.0
+    delivered_kwh: float = 0.0
 
     @property
     def name(self) -> str:
@@ -32,6 +34,10 @@ class Case:
     @property
     def priced(self) -> bool:
         return self.pumping_hours > 0 or self.loss_hours > 0
+
+    def lasting(self, hours: float) -> "Case":
+        delivered_kwh = hours * float(self.load_w.sum()) / KW
+        return replace(self, pumping_hours=hours, loss_hours=hours, delivered_kwh=delivered_kwh)
 
 
 def peak_case(district: District) -> Case:
@@ -47,7 +53,14 @@ def peak_case(district: District) -> Case:
         ambient_c=district.settings.temperatures.ambient_c,
         pumping_hours=economics.full_load_hours * whole_year,
         loss_hours=economics.loss_hours * whole_year,
+        delivered_kwh=0.0 if _period_shares(district).any() else float(annual_kwh(district).sum()),
     )
+
+
+def _period_shares(district: District) -> Floats:
+    """Of the year's heat."""
+    heat = district.periods.hours * period_loads_w(district).sum(axis=1)
+    return ratio(heat, heat.sum(keepdims=True))
 
 
 def period_cases(district: District) -> list[Case]:
@@ -55,6 +68,7 @@ def period_cases(district: District) -> list[Case]:
     peak, periods = peak_case(district), district.periods
     supplies = given_or(periods.supply_c, district.settings.temperatures.supply_c)
     ambients = given_or(periods.ambient_c, peak.ambient_c)
+    delivered_kwh = _period_shares(district) * annual_kwh(district).sum()
     return [
         replace(
             peak,
@@ -65,6 +79,7 @@ def period_cases(district: District) -> list[Case]:
             ambient_c=float(ambients[row]),
             pumping_hours=float(periods.hours[row]),
             loss_hours=float(periods.hours[row]),
+            delivered_kwh=float(delivered_kwh[row]),
         )
         for row, load_w in enumerate(period_loads_w(district))
     ]
@@ -74,7 +89,7 @@ def outage_case(district: District, plant_id: str) -> Case:
     """The peak with one plant out."""
     peak = peak_case(district)
     running = peak.running & (district.plants.id != plant_id)
-    return replace(peak, kind="outage", id=plant_id, running=running, pumping_hours=0, loss_hours=0)
+    return replace(peak.lasting(0.0), kind="outage", id=plant_id, running=running)
 
 
 def load_cases(district: District, failing: tuple[str, ...] = ()) -> list[Case]:

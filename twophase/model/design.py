@@ -8,7 +8,7 @@ import pandas as pd
 
 from twophase.model.district import District
 
-Limit = Literal[
+LimitKind = Literal[
     "gradient", "velocity", "max_pressure", "min_pressure", "plant_capacity", "unsupplied"
 ]
 
@@ -17,7 +17,7 @@ Limit = Literal[
 class Violation:
     """One broken limit. `value` and `limit` are in `unit`."""
 
-    kind: Limit
+    kind: LimitKind
     element: Literal["pipe", "node", "plant", "consumer"]
     id: str
     value: float

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,8 @@ from twophase.model.catalogue import default_catalogue
 from twophase.model.settings import Settings
 from twophase.model.tables import Catalogue, Consumers, Nodes, Periods, Pipes, Plants, Table
 from twophase.model.units import KW
+
+Named: TypeAlias = Pipes | Consumers | Plants | Nodes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -77,13 +79,6 @@ def supply_c(district: District) -> Floats:
     return given_or(district.plants.supply_c, district.settings.temperatures.supply_c)
 
 
-def heat_cost_eur_kwh(district: District) -> Floats:
-    """Each plant's cost of heat."""
-    return given_or(
-        district.plants.heat_cost_eur_kwh, district.settings.economics.heat_cost_eur_kwh
-    )
-
-
 def period_loads_w(district: District) -> Floats:
     """The consumers' loads, a row to a period."""
     consumers, periods = district.consumers, district.periods
@@ -101,3 +96,8 @@ def annual_kwh(district: District) -> Floats:
     else:
         derived = district.consumers.peak_w / KW * district.settings.economics.full_load_hours
     return given_or(district.consumers.annual_kwh, derived)
+
+
+def matched(values: Floats, source: Named, target: Named) -> Floats:
+    """Values by the rows of `source` as values by those of `target`, or NaN where it has none."""
+    return np.asarray(np.r_[values, np.nan][pd.Index(source.id).get_indexer(target.id)])

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from twophase.economics.items import Basis
+from twophase.economics.objective import Prices
 from twophase.model.arrays import Floats, max_by, ratio
 from twophase.model.cases import Case
 from twophase.model.district import District, return_c
@@ -15,9 +17,10 @@ from twophase.model.tables import Periods
 from twophase.model.units import BAR, KW
 from twophase.operation.points import Dial, Point
 from twophase.simulation import limits
-from twophase.simulation.costs import heat_cost_in
+from twophase.simulation.costs import case_quantities
 from twophase.simulation.dispatch import dispatched_state
 from twophase.simulation.network import Network
+from twophase.simulation.pressure import min_pressure_pa
 from twophase.simulation.run import simulate_as_it_stands
 from twophase.simulation.state import State
 
@@ -69,14 +72,14 @@ class ExactModel:
             self.failures += 1
             return Point(load_share=load_share, supply_c=supply_c, tightest=str(error))
         violation, words = _tightest_limit(state)
-        electricity_eur_kwh = self.district.settings.economics.electricity_eur_kwh
+        prices, used = Prices.of(self.district), case_quantities(state)
         return Point(
             load_share=load_share,
             supply_c=supply_c,
             flow_kg_s=float(state.plant_flow_kg_s.sum()),
             head_pa=float(state.plant_head_pa.max()),
-            heat_losses_eur_h=float(state.heat_loss_w.sum()) / KW * heat_cost_in(state),
-            pumping_eur_h=state.pump_power_w / KW * electricity_eur_kwh,
+            heat_losses_eur_h=float(np.sum(prices.heat_lost * used[Basis.HEAT_LOST])),
+            pumping_eur_h=float(prices.electricity * used[Basis.ELECTRICITY]),
             violation=violation - limits.ROUNDING,
             tightest=words,
             details=_details(state),
@@ -87,6 +90,7 @@ class ExactModel:
         # A plant that is designed cooler than the hottest cannot go above its own temperature.
         most_c = np.where(peak.supply_c < self._dial.design_c, peak.supply_c, np.inf)
         case = replace(peak, load_w=load_share * peak.load_w, supply_c=np.minimum(supply_c, most_c))
+        case = case.lasting(1.0)
         near = _moved(self._latest.get(load_share, self.design), case)
         found = dispatched_state(self._network(load_share, supply_c), case, near=near)
         self._latest[load_share] = found
@@ -126,8 +130,8 @@ def _tightest_limit(state: State) -> tuple[float, str]:
     """Of the pressures and the plants' capacities: the share by which it is passed, and words."""
     nodes, plants = state.district.nodes, state.district.plants
     most_bar = state.district.settings.hydraulics.max_pressure_bar
-    least_bar = limits.min_pressure_pa(state.district, state.case) / BAR
-    high_bar, low_bar = limits.highest_pa(state) / BAR, limits.lowest_pa(state) / BAR
+    least_bar = min_pressure_pa(state.district, state.case) / BAR
+    high_bar, low_bar = state.highest_pa / BAR, state.lowest_pa / BAR
     used = ratio(state.plant_heat_w, plants.standing_w)
     high, low, plant = np.argmax(high_bar), np.argmin(low_bar), np.argmax(used)
     return max(

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import root
 
+from twophase.economics.objective import Prices
 from twophase.model.arrays import Floats
-from twophase.model.district import heat_cost_eur_kwh, return_c
+from twophase.model.district import return_c
 from twophase.model.units import BAR, KW
 from twophase.operation.fitted import FittedPipe
 from twophase.operation.points import Point
 from twophase.physics import pipe
 from twophase.physics.pipe import Value
-from twophase.simulation import limits
 from twophase.simulation.state import State
 
 Group = tuple[int, ...]  # the consumers whose water a flow is, in rising order
@@ -58,11 +58,12 @@ class TreeModel:
         self.district, self.settings = design.district, design.district.settings
         plant = int(np.argmax(design.plant_flow_kg_s))
         self.root, self.ambient_c = int(self.district.plants.node[plant]), design.case.ambient_c
-        self.heat_eur_kwh = float(heat_cost_eur_kwh(self.district)[plant])
+        self.prices = Prices.of(self.district)
+        self.heat_eur_kwh = float(self.prices.heat_lost[plant])
         self.substations = _substations(design)
         self.everyone: Group = tuple(range(len(self.substations)))
         self.branches = _branches(design, self.root, self.substations)
-        room_pa = self.settings.hydraulics.max_pressure_pa - limits.highest_pa(design).max()
+        room_pa = self.settings.hydraulics.max_pressure_pa - design.highest_pa.max()
         self.most_head_pa = float(design.plant_head_pa[plant] + room_pa)
 
     def heat_losses_eur_h(
@@ -74,7 +75,7 @@ class TreeModel:
 
     def pumping_eur_h(self, flow_kg_s: Value, head_pa: Value) -> Value:
         """Equation (16)."""
-        price = self.settings.economics.electricity_eur_kwh / KW
+        price = self.prices.electricity / KW
         return flow_kg_s * head_pa * (pipe.pump_power_w(1.0, 1.0, self.settings) * price)
 
     def point(self, load_share: float, supply_c: float) -> Point:

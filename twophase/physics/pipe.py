@@ -9,7 +9,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from twophase.model.arrays import Floats
 from twophase.model.settings import Settings
 
 Value: TypeAlias = Any  # a float, an array or a symbol
@@ -85,27 +84,6 @@ def carried_heat_w(flow_kg_s: Value, hot_c: Value, cold_c: Value, settings: Sett
 def pump_power_w(flow_kg_s: Value, head_pa: Value, settings: Settings) -> Value:
     efficiency = settings.hydraulics.pump_efficiency
     return flow_kg_s * head_pa / (settings.water.density_kg_m3 * efficiency)
-
-
-def utilisation(
-    flow_kg_s: Floats, diameter_m: Floats, roughness_m: Floats | float, settings: Settings
-) -> Floats:
-    """The larger of gradient and velocity, each over its limit. Above 1, a limit is broken."""
-    limits = settings.hydraulics
-    used = gradient_pa_m(flow_kg_s, diameter_m, roughness_m, settings) / limits.max_gradient_pa_m
-    fast = velocity_m_s(flow_kg_s, diameter_m, settings) / (limits.max_velocity_m_s or np.inf)
-    return np.asarray(np.maximum(abs(used), abs(fast)))
-
-
-def max_flow_kg_s(diameter_m: Floats, roughness_m: Floats | float, settings: Settings) -> Floats:
-    """The most that a pipe carries within the gradient and velocity limits."""
-    flow = np.ones(np.broadcast(diameter_m, roughness_m).shape)
-    for _ in range(40):  # utilisation grows as the flow to a power of 1 to 2, so this contracts
-        used = utilisation(flow, diameter_m, roughness_m, settings)
-        flow = flow * used**-0.55
-        if np.all(abs(used - 1) < 1e-12):
-            break
-    return flow
 
 
 def boiling_pressure_pa(temperature_c: float) -> float:

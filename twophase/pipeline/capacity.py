@@ -14,7 +14,8 @@ from twophase.model.errors import Problem, name_some
 from twophase.model.units import KW
 from twophase.physics import pipe
 from twophase.physics.simultaneity import coincident_share, group_share
-from twophase.physics.sizes import catalogue_flows_kg_s, pipe_sizes, roughness_m
+from twophase.physics.sizes import bore_m, roughness_m
+from twophase.simulation.capacity import catalogue_flows_kg_s, max_flow_kg_s
 
 # Few buildings draw this much; a district in which the typical one does is given in watts.
 _SUSPECT_MEDIAN_W = 3000 * KW
@@ -101,8 +102,8 @@ def _beyond_pipes(district: District, load_w: Floats) -> list[Problem]:
 def _most_heat_w(district: District) -> Floats:
     settings, sized = district.settings, district.pipes.sized
     flow = np.full(len(sized), np.nanmax(np.r_[catalogue_flows_kg_s(district), 0.0]))
-    diameter_m = pipe_sizes(district).diameter_m
-    flow[sized] = pipe.max_flow_kg_s(diameter_m[sized], roughness_m(district)[sized], settings)
+    diameter_m = bore_m(district)
+    flow[sized] = max_flow_kg_s(diameter_m[sized], roughness_m(district)[sized], settings)
     return np.asarray(
         pipe.carried_heat_w(flow, supply_c(district).max(), return_c(district).min(), settings)
     )

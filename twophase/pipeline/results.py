@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from twophase.economics.investment import pipe_investment_eur
 from twophase.graph.paths import along_pipes
 from twophase.model.arrays import Flags, Floats, Ints
 from twophase.model.design import Design
@@ -13,22 +14,17 @@ from twophase.model.district import District, annual_kwh
 from twophase.model.tables import Table
 from twophase.model.units import BAR, KW
 from twophase.pipeline.summary import state_figures, summary
-from twophase.simulation import costs, limits
+from twophase.simulation.capacity import load_share
+from twophase.simulation.costs import annual_costs, running_costs
 from twophase.simulation.run import Simulation
 from twophase.simulation.state import State
 
 
-def as_design(
-    simulation: Simulation, built: District, source: District, before: Simulation | None = None
-) -> Design:
+def as_design(simulation: Simulation, built: District, source: District) -> Design:
     """`built` is the simulated district as it is to be stored, `source` the one it came from."""
     peak = simulation.peak
     added_w = np.nan_to_num(
         built.plants.capacity_w - source.plants.capacity_w[_rows(built, source, "plants")]
-    )
-    plants_eur = float(costs.plant_investment_eur(built, added_w).sum())
-    annual = replace(
-        costs.annual_costs(simulation), plants=costs.plant_annuity(built.settings) * plants_eur
     )
     stored = _in_the_ground(built, peak.summed_flow_kg_s < 0)
     tables = stored.tables()
@@ -42,7 +38,7 @@ def as_design(
         consumers=tables["consumers"].assign(**_consumer_results(peak)),
         plants=tables["plants"].assign(**_plant_results(peak), added_kw=added_w / KW),
         nodes=_node_results(peak),
-        summary=summary(simulation, annual, plants_eur, before),
+        summary=summary(simulation, annual_costs(simulation.states, added_w)),
         tables=_further_tables(simulation, pipes, source),
     )
 
@@ -66,7 +62,7 @@ def _in_the_ground(district: District, against_flow: Flags) -> District:
 def _pipe_results(simulation: Simulation, source: District) -> dict[str, Any]:
     peak, district = simulation.peak, simulation.district
     was_there = source.pipes.existing[_rows(district, source, "pipes")]
-    used = [abs(state.flow_kg_s) / limits.capacity_kg_s(state) for state in simulation.states]
+    used = [load_share(state) for state in simulation.states]
     return {
         "action": np.where(district.pipes.existing, "kept", np.where(was_there, "replaced", "new")),
         "diameter_m": peak.network.diameter_m,
@@ -75,7 +71,7 @@ def _pipe_results(simulation: Simulation, source: District) -> dict[str, Any]:
         "gradient_pa_m": peak.gradient_pa_m,
         "heat_loss_kw": peak.heat_loss_w / KW,
         "utilisation": np.max(used, axis=0),
-        "investment_eur": costs.pipe_investment_eur(district),
+        "investment_eur": pipe_investment_eur(district),
     }
 
 
@@ -140,8 +136,8 @@ def _period_row(simulation: Simulation, state: State) -> dict[str, Any]:
         "load_kw": state.case.load_w.sum() / KW,
         **state_figures(state),
         "bypass_kg_s": state.bypass_kg_s.sum(),
-        "pumping_eur": costs.pumping_eur(state),
-        "heat_losses_eur": costs.heat_losses_eur(state),
+        "pumping_eur": running_costs(state)["pumping"],
+        "heat_losses_eur": running_costs(state)["heat_losses"],
         **_verdict(simulation, state),
     }
 

@@ -1,115 +1,112 @@
-"""Phase one, repeated on a tighter model until the simulator agrees that the route can hold."""
+"""Phase one, repeated on a corrected model until the simulator agrees that the route can hold."""
 
 import time
 from dataclasses import dataclass, replace
-from importlib import import_module
+from typing import Any
+
+import numpy as np
 
 from twophase.model.cases import Outages, largest_plants
 from twophase.model.district import District
-from twophase.model.errors import InfeasibleError, InputError, Problem, choice, name_some, quoted
+from twophase.model.errors import InfeasibleError, InputError, Problem, name_some, quoted
 from twophase.pipeline.capacity import capacity_problems
 from twophase.progress import log
-from twophase.routing.corrections import Tightener
-from twophase.routing.options import OUTAGES_TIME_LIMIT_S, TIME_LIMIT_S, RoutingOptions
+from twophase.routing import formulation_named
+from twophase.routing.corrections import Corrector
 from twophase.routing.route import Route
-from twophase.simulation.limits import explain, inherited_from
-from twophase.simulation.run import Simulation, simulate_existing, with_decisions
-from twophase.sizing.methods import Sizing, by_rounding
+from twophase.routing.search import share_of_time
+from twophase.routing.task import OUTAGES_TIME_LIMIT_S, TIME_LIMIT_S, Formulation, RoutingTask
+from twophase.simulation.run import Simulation, with_decisions
+from twophase.sizing.methods import SizingResult, by_rounding
 from twophase.sizing.problem import SizingProblem
 from twophase.solvers.outcome import Outcome
 from twophase.solvers.session import check_solver
 
-# Each module has `route(district, options) -> Route`, and loads when it is asked for.
-FORMULATIONS = {
-    "heat-flow": "heat_flow.search",
-    "hydraulic": "hydraulic.attempts",
-    "global": "minlp.search",
-}
+# Where a route may fail in simulation, a round leaves this much of the time for the next.
+_RESERVED_SHARE, _MOST_RESERVED_S = 0.3, 25.0
 
 
 @dataclass(frozen=True, eq=False)
-class Routed:
-    """A route that holds with its sizes rounded up, and the existing network before it."""
+class VerifiedRoute:
+    """A route that holds with its sizes rounded up."""
 
-    baseline: Sizing
-    before: Simulation | None
+    baseline: SizingResult
     rounds: int
-    baseline_seconds: float
+    seconds: float
 
     @property
     def route(self) -> Route:
-        return self.baseline.job.route
+        return self.baseline.problem.route
 
 
-def routed(
+def routing_task(
     district: District,
-    *,
     routing: str | None = None,
     outages: Outages = 0,
     milp_solver: str = "highs",
     gap: float = 1e-4,
     time_limit: float | None = None,
-) -> Routed:
+) -> tuple[Formulation, RoutingTask, float]:
+    """The options of `design`, checked, with the time limit in seconds."""
     failing = largest_plants(district, outages)
-    routing = choice("routing", routing or ("hydraulic" if failing else "heat-flow"), FORMULATIONS)
+    routing = routing or ("hydraulic" if failing else "heat-flow")
+    formulation = formulation_named(routing)
     check_solver(milp_solver)
     if time_limit is None:
         time_limit = OUTAGES_TIME_LIMIT_S if failing else TIME_LIMIT_S
-    if problems := [
-        *_option_problems(routing, failing, gap, time_limit),
-        *capacity_problems(district, hottest=routing == "global"),
-    ]:
+    problems = _option_problems(routing, failing, gap, time_limit)
+    if problems := problems + capacity_problems(district, hottest=routing == "global"):
         raise InputError(problems)
-    search = _Search(district, routing, milp_solver, gap, time_limit)
+    return formulation, RoutingTask.of(district, failing, solver=milp_solver, gap=gap), time_limit
+
+
+def verified_route(district: District, outages: Outages = 0, **options: Any) -> VerifiedRoute:
+    """Every failure ends in a correction, and those run out. All rounds share one time limit."""
+    formulation, task, limit_s = routing_task(district, outages=outages, **options)
+    spent_s, rounds = 0.0, 0
     while True:
-        found = search.holding(failing)
-        # A design can dodge an outage by leaving a plant out, or by making another the largest.
-        largest = largest_plants(with_decisions(found.baseline.final.simulation), outages)
-        if not (more := tuple(plant for plant in largest if plant not in failing)):
-            return found
-        log.info(f"Routing: the design's largest plants include {name_some(more)}; solving again")
-        failing += more
-
-
-@dataclass
-class _Search:
-    """All its rounds share one time limit."""
-
-    district: District
-    routing: str
-    solver: str
-    gap: float
-    time_limit_s: float
-    spent_s: float = 0.0
-    rounds: int = 0
-
-    def holding(self, failing: tuple[str, ...]) -> Routed:
-        before = simulate_existing(self.district, failing)
-        inherited = inherited_from(before.states if before else [], failing)
-        tightener = Tightener(self.district, before)
-        while True:
-            route, started = self._route(tightener, failing), time.monotonic()
-            baseline = by_rounding(SizingProblem(self.district, route, failing, inherited))
-            if baseline.final.holds:
-                return Routed(baseline, before, self.rounds, time.monotonic() - started)
-            simulation = baseline.final.simulation
-            if not tightener.learn(route, baseline.job.plants, simulation):
-                raise InfeasibleError(
-                    f"{_verdict(route)}\n{explain(simulation.new_violations, simulation.states)}"
-                )
-            log.info(f"Routing: {simulation.new_violations[0].message}; solving a tighter model")
-
-    def _route(self, tightener: Tightener, failing: tuple[str, ...]) -> Route:
-        formulation = import_module(f"twophase.routing.{FORMULATIONS[self.routing]}")
-        # Global routing has the physics inside, so it needs no time kept back for a second round.
-        left_s = self.time_limit_s - self.spent_s
-        limit_s = left_s if self.routing == "global" else tightener.time_for_round_s(left_s)
-        options = RoutingOptions(tightener.tightening, self.solver, self.gap, limit_s, failing)
-        route: Route = formulation.route(self.district, options)
-        report = route.report
-        self.spent_s, self.rounds = self.spent_s + report.seconds, self.rounds + 1
+        started, deadline = time.monotonic(), _deadline(formulation, task, limit_s - spent_s)
+        route = formulation.route(replace(task, deadline=deadline))
+        spent_s, rounds, report = spent_s + time.monotonic() - started, rounds + 1, route.report
         log.info(f"Routing: {report.status}, {report.objective_eur:,.2f} € a year; simulating")
-        return replace(route, report=replace(report, seconds=self.spent_s))
+        baseline = by_rounding(SizingProblem(district, route, task.failing, task.existing))
+        if not baseline.final.holds:
+            task = _corrected(task, formulation, baseline)
+        elif more := _unplanned_outages(baseline.final.simulation, outages, task.failing):
+            log.info(
+                f"Routing: the design's largest plants include {name_some(more)}; solving again"
+            )
+            task = RoutingTask.of(district, task.failing + more, solver=task.solver, gap=task.gap)
+        else:
+            return VerifiedRoute(baseline, rounds, spent_s)
+
+
+def _deadline(formulation: Formulation, task: RoutingTask, left_s: float) -> float:
+    limited = (
+        np.isfinite(task.district.plants.standing_w).any() or task.district.pipes.existing.any()
+    )
+    may_fail = not formulation.nonlinear and (limited or task.earlier)
+    share = 1 - _RESERVED_SHARE if may_fail else 1.0
+    return share_of_time(time.monotonic() + left_s, share, _MOST_RESERVED_S)
+
+
+def _corrected(task: RoutingTask, formulation: Formulation, failed: SizingResult) -> RoutingTask:
+    route, simulation = failed.problem.route, failed.final.simulation
+    corrections = Corrector(
+        task, formulation, route, failed.problem.plants, simulation
+    ).corrections()
+    if corrections is None:
+        raise InfeasibleError(f"{_verdict(route)}\n{simulation.explanation()}")
+    log.info(f"Routing: in simulation, {simulation.new_violations[0].message}; solving again")
+    return replace(task, corrections=corrections, earlier=(*task.earlier, route.report))
+
+
+def _unplanned_outages(
+    simulation: Simulation, outages: Outages, failing: tuple[str, ...]
+) -> tuple[str, ...]:
+    """A design can dodge an outage by leaving a plant out, or by making another the largest."""
+    largest = largest_plants(with_decisions(simulation), outages)
+    return tuple(plant for plant in largest if plant not in failing)
 
 
 def _option_problems(

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from twophase.economics.investment import annuity
+from twophase.economics.items import Basis
+from twophase.economics.objective import AnnualCosts
 from twophase.model.district import annual_kwh, return_c
 from twophase.model.errors import name_some
 from twophase.model.settings import FORMAT_VERSION
 from twophase.model.units import BAR, KW
-from twophase.simulation import costs, limits
 from twophase.simulation.run import Simulation
 from twophase.simulation.state import State
 
@@ -29,13 +31,7 @@ def state_figures(state: State) -> dict[str, float | None]:
     }
 
 
-def summary(
-    simulation: Simulation,
-    annual: costs.AnnualCosts,
-    plant_investment_eur: float,
-    before: Simulation | None,
-) -> dict[str, Any]:
-    """`before` is the existing network on its own, if there is one to expand."""
+def summary(simulation: Simulation, annual: AnnualCosts) -> dict[str, Any]:
     district, peak = simulation.district, simulation.peak
     length_m, new = district.pipes.length_m, ~district.pipes.existing
     mean_diameter = np.average(peak.network.diameter_m, weights=length_m) if length_m.any() else 0.0
@@ -51,34 +47,25 @@ def summary(
         "length_m": float(length_m.sum()),
         "new_length_m": float(length_m[new].sum()),
         "mean_diameter_m": float(mean_diameter),
-        "investment_eur": float(costs.pipe_investment_eur(district).sum()),
+        "investment_eur": annual.quantities[Basis.PIPE_INVESTMENT],
         **state_figures(peak),
-        "annual_eur": {**asdict(annual), "network": annual.network, "total": annual.total},
-        "economics": _economics(simulation, annual, plant_investment_eur, before),
+        "annual_eur": annual.as_dict(),
+        "economics": _economics(simulation, annual),
         "routing": None,
         "sizing": None,
     }
 
 
-def _economics(
-    simulation: Simulation,
-    annual: costs.AnnualCosts,
-    plant_investment_eur: float,
-    before: Simulation | None,
-) -> dict[str, float | None]:
+def _economics(simulation: Simulation, annual: AnnualCosts) -> dict[str, float | None]:
     """Net present value and payback leave out the trade of the existing network."""
-    district = simulation.district
+    district, money = simulation.district, simulation.district.settings.economics
     sold_mwh = float(annual_kwh(district).sum()) / 1e3
-    lost_mwh = sum(costs.lost_kwh(state) for state in simulation.states) / 1e3
+    lost_mwh = float(np.sum(annual.quantities[Basis.HEAT_LOST])) / 1e3
     length_m = float(district.pipes.length_m.sum())
-    investments = {
-        "pipes_investment_eur": float(costs.pipe_investment_eur(district).sum()),
-        "plants_investment_eur": plant_investment_eur,
-        "connections_investment_eur": costs.connection_investment_eur(district),
-    }
-    invested = sum(investments.values())
-    cash_flow = annual.cash_flow - (costs.annual_costs(before).cash_flow if before else 0.0)
-    surplus = cash_flow - annual.pipes - annual.plants - annual.connections
+    investments = {f"{key}_investment_eur": eur for key, eur in annual.investments.items()}
+    invested, before = sum(investments.values()), simulation.existing.states
+    before_eur = Simulation(before).costs.cash_flow if before else 0.0
+    cash_flow, surplus = annual.cash_flow - before_eur, -annual.net - before_eur
     return {
         **investments,
         "total_investment_eur": invested,
@@ -88,17 +75,14 @@ def _economics(
         "cost_eur_mwh": annual.total / sold_mwh if sold_mwh else None,
         "linear_heat_density_mwh_m": sold_mwh / length_m if length_m else None,
         "cash_flow_eur": cash_flow,
-        "net_present_value_eur": surplus / costs.pipe_annuity(district.settings),
+        "net_present_value_eur": surplus / annuity(money.interest_rate, money.lifetime_years),
         "payback_years": invested / cash_flow if cash_flow > 0 else None,
     }
 
 
 def _remedies(simulation: Simulation) -> list[str]:
-    by_case = {state.case.name: state for state in simulation.states}
-    first_case = {violation.kind: violation.case for violation in reversed(simulation.violations)}
-    return list(
-        dict.fromkeys(limits.remedy(kind, by_case[case]) for kind, case in first_case.items())
-    )
+    first_of_kind = {found.kind: found for found in reversed(simulation.violations)}
+    return list(dict.fromkeys(map(simulation.remedy, first_of_kind.values())))
 
 
 def _warnings(simulation: Simulation) -> list[str]:

@@ -1,25 +1,28 @@
 """report.html: a design on one page. Every figure on it comes from the design's own tables."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
+from twophase.economics.items import ITEMS
+from twophase.model.cases import peak_case
 from twophase.model.design import Design
 from twophase.model.settings import Settings
+from twophase.model.units import BAR
 from twophase.report.colours import ACTION_NAMES, BOTTLENECK, OVERLOADED, size_name
 from twophase.report.critical_path import critical_path, path_charts
 from twophase.report.network_map import map_data
 from twophase.report.page import render
+from twophase.simulation.pressure import min_pressure_pa
+from twophase.simulation.violations import PREEXISTING_TOLERANCE
 
 _MOST_BOTTLENECKS = 15
 
 
-def design_report(
-    design: Design, *, min_pressure_bar: float = -math.inf, warnings: Sequence[str] = ()
-) -> str:
-    """`min_pressure_bar` is the limit that held at the peak; `warnings` add to the design's own."""
+def design_report(design: Design, *, warnings: Sequence[str] = ()) -> str:
+    """`warnings` add to the design's own."""
+    min_pressure_bar = min_pressure_pa(design.district, peak_case(design.district)) / BAR
     path, pipes = critical_path(design), design.pipes
     consumers = design.consumers
     return render(
@@ -27,6 +30,8 @@ def design_report(
         name=design.source.name,
         summary=design.summary,
         warnings=[*design.summary["warnings"], *warnings],
+        cost_items=ITEMS,
+        preexisting_tolerance=PREEXISTING_TOLERANCE,
         settings=design.district.settings,
         setting_rows=_setting_rows(design.district.settings),
         map=map_data(design, path),

@@ -8,13 +8,10 @@ from typing import Any
 from twophase.io.district import Folder, write_files
 from twophase.io.folders import replacing
 from twophase.io.geopackage import write_geopackage
-from twophase.model.cases import peak_case
 from twophase.model.design import Design
 from twophase.model.operation import Operation
-from twophase.model.units import BAR
 from twophase.progress import log
 from twophase.report.design import design_report
-from twophase.simulation.limits import min_pressure_pa
 
 
 def write_design(design: Design, folder: Folder) -> None:
@@ -31,8 +28,7 @@ def _write_maps(design: Design, folder: Path) -> None:
     warnings = write_geopackage(design, folder / "network.gpkg")
     for warning in warnings:
         log.warning(warning)
-    lowest_pa = min_pressure_pa(design.district, peak_case(design.district))
-    page = design_report(design, min_pressure_bar=lowest_pa / BAR, warnings=warnings)
+    page = design_report(design, warnings=warnings)
     (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
 
 

@@ -1,39 +1,41 @@
-"""Connectivity cuts: whatever is fed lies behind a chosen chain in every cut from the plants."""
+"""Connectivity cuts: whatever is fed lies behind a chosen arc in every cut from the plants."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from twophase.model.arrays import Flags, Floats, Ints
-from twophase.routing.heat_flow.chain_formulation import ChainModel
-from twophase.solvers.milp import total
+from twophase.solvers.linear import Linear
+from twophase.solvers.milp import Milp
 
 _SCALE = 1_000_000  # SciPy's maximum flow takes integers
-_VIOLATED = 1e-3
-_MOST_FLOWS = 400  # in one round
+_VIOLATED = 1e-3  # a cut that is broken by less hardly moves the bound
+_MOST_FLOWS = 400  # maximum flows in one round, after which the LP is cheaper to solve again
 
 
-def add_violated_cuts(chains: ChainModel) -> int:
-    """Add the cuts that the relaxed solution in the variables breaks, and count them."""
-    groups = list(chains.fed)
-    number = {group: place + 1 for place, group in enumerate(groups)}  # 0 stands for all plants
-    tail = np.array([number.get(arc.tail, 0) for arc in chains.arcs], dtype=int)
-    head = np.array([number.get(arc.head, 0) for arc in chains.arcs], dtype=int)
-    chosen = np.array([arc.chosen.value or 0.0 for arc in chains.arcs])
-    fed = np.array([0.0, *(chains.fed[group].value or 0.0 for group in groups)])
-    count = 0
-    for target, inside in weak_cuts(tail, head, chosen, fed):
-        crossing = [
-            (1.0, chains.arcs[arc].chosen) for arc in np.flatnonzero(inside[head] & ~inside[tail])
-        ]
-        chains.model.rows.add(total([*crossing, (-1.0, chains.fed[groups[target - 1]])]) >= 0)
-        count += 1
-    return count
+@dataclass(frozen=True, eq=False)
+class Arborescence:
+    """Arcs along which the plants feed the other nodes. Node 0 stands for all plants."""
+
+    tail: Ints
+    head: Ints
+    chosen: Linear  # by arc
+    fed: Linear  # by node
+
+    def add_violated_cuts(self, milp: Milp, values: Floats) -> int:
+        """Add the cuts that a relaxed solution breaks, and count them."""
+        cuts = list(_weak_cuts(self.tail, self.head, self.chosen.at(values), self.fed.at(values)))
+        if cuts:
+            row, arc = np.nonzero([inside[self.head] & ~inside[self.tail] for _, inside in cuts])
+            entering = self.chosen[arc].summed_by(row, len(cuts))
+            milp.at_most("connectivity_cut", self.fed[np.array([n for n, _ in cuts])], entering)
+        return len(cuts)
 
 
-def weak_cuts(tail: Ints, head: Ints, chosen: Floats, fed: Floats) -> Iterator[tuple[int, Flags]]:
+def _weak_cuts(tail: Ints, head: Ints, chosen: Floats, fed: Floats) -> Iterator[tuple[int, Flags]]:
     """Sets of nodes into which less is chosen than one of them is fed, each with that node."""
     size = len(fed)
     # A little capacity on every arc makes the cut with the fewest arcs the least: the strongest.

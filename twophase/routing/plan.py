@@ -7,13 +7,13 @@ from scipy.sparse import eye_array
 
 from twophase.graph.matrices import factorised, sparse
 from twophase.model.arrays import Flags, Floats, ratio, sum_by
-from twophase.model.district import District
 from twophase.model.units import KW
 from twophase.routing.problem import HeatFlowProblem
 from twophase.routing.route import Route, RoutingReport
+from twophase.routing.task import RoutingTask
 from twophase.simulation.stream import Stream
 
-_TOLERANCE = 1e-7
+_TOLERANCE = 1e-7  # of a capacity, as in the solvers
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Plan:
     def added_kw(self) -> Floats:
         sources = self.problem.sources
         return np.asarray(
-            np.clip(self.plant_kw.max(axis=0) - sources.standing_kw, 0.0, sources.addable_kw)
+            np.clip(self.plant_kw.max(axis=0) - sources.standing_kw, 0.0, sources.added.most_kw)
         )
 
     @property
@@ -40,7 +40,7 @@ class Plan:
         """Equation (8) of Lambert and Spliethoff (2024), less the sales to optional consumers."""
         problem, edges, sources = self.problem, self.problem.edges, self.problem.sources
         pipes = edges.fixed_eur @ self.built + edges.slope_eur @ self.size_kw
-        plants = sources.invest_eur @ self.added_kw + (sources.heat_eur * self.plant_kw).sum()
+        plants = sources.added.at(self.added_kw) + (sources.heat_eur * self.plant_kw).sum()
         return float(
             pipes + plants + problem.sinks.cost_eur @ self.connected + problem.constant_eur
         )
@@ -48,7 +48,7 @@ class Plan:
     @property
     def new_pipes_eur(self) -> float:
         edges = self.problem.edges
-        return float(edges.fixed_annuity_eur @ self.built + edges.slope_annuity_eur @ self.size_kw)
+        return float(edges.pipe_fixed_eur @ self.built + edges.pipe_slope_eur @ self.size_kw)
 
     @property
     def within_capacity(self) -> bool:
@@ -62,14 +62,14 @@ class Plan:
             and np.all(self.plant_kw <= slack * problem.sources.most_kw)
         )
 
-    def route(self, district: District, report: RoutingReport) -> Route:
-        edges, count = self.problem.edges, len(district.pipes)
+    def route(self, task: RoutingTask, report: RoutingReport) -> Route:
+        edges, count = self.problem.edges, len(task.district.pipes)
         return Route(
             pipes=sum_by(edges.pipe, self.built | edges.free, count) > 0,
             consumers=self.connected,
-            heat_w=sum_by(edges.pipe, self.size_kw, count) * KW / self.problem.coincidence,
+            flow_kg_s=sum_by(edges.pipe, self.size_kw, count) / self.problem.kw_per_kg_s,
             plant_heat_w=self.plant_kw[0] * KW,
-            added_w=self.added_kw * KW,
+            added_w=self.added_kw * KW / task.corrections.plant_share,
             report=report,
         )
 

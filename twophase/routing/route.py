@@ -16,7 +16,6 @@ class RoutingReport:
     objective_eur: float
     bound_eur: float | None
     gap: float | None
-    seconds: float
     # Further figures of a formulation, for the summary.
     details: Mapping[str, float | int | str] = field(default_factory=dict)
 
@@ -27,7 +26,7 @@ class Route:
 
     pipes: Flags  # in the network: chosen, or existing
     consumers: Flags  # connected
-    heat_w: Floats  # the most that each pipe carries in any case, before simultaneity
+    flow_kg_s: Floats  # the most that each pipe carries in any case, before simultaneity
     plant_heat_w: Floats  # at the peak
     added_w: Floats  # capacity bought at each plant
     report: RoutingReport

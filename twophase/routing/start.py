@@ -4,19 +4,19 @@ import time
 
 import numpy as np
 
-from twophase.model.arrays import Flags, Floats
+from twophase.model.arrays import Flags, Floats, ratio
 from twophase.routing.plan import Plan, plan_along
 from twophase.routing.problem import HeatFlowProblem
 from twophase.routing.swaps import FlowGraph, SwapSearch, tree_flow
 
-_MOST_FITTINGS = 5
+_MOST_FITTINGS = 5  # rounds of leaving room for the losses; two mostly do
+_ANNEALING = (0.2, 0.02)  # the first and last temperature, as shares of a street's mean cost
+_NEARLY_FULL = 0.9  # of a capacity: a swap could overload such an edge next
 
 
 def flow_graph(problem: HeatFlowProblem, load_kw: Floats) -> FlowGraph:
     """The problem's edges, then one to each plant. Lost heat is priced at the cheapest plant's."""
     edges, sources = problem.edges, problem.sources
-    peak_kw = max(problem.sinks.load_kw[0].sum(), 1e-9)
-    heat_eur = problem.sinks.load_kw.sum(axis=1) / peak_kw @ sources.heat_eur
     loss_eur = sources.heat_eur.sum(axis=0).min()
     per_plant, per_edge = np.zeros(len(sources.node)), np.zeros(len(edges))
     return FlowGraph(
@@ -25,12 +25,12 @@ def flow_graph(problem: HeatFlowProblem, load_kw: Floats) -> FlowGraph:
         load=np.r_[load_kw, 0.0],
         no_exit=np.r_[problem.no_exit, False],
         fixed=np.r_[edges.fixed_eur + loss_eur * edges.loss_kw, per_plant],
-        slope=np.r_[edges.slope_eur + loss_eur * edges.loss_share, heat_eur],
+        slope=np.r_[edges.slope_eur + loss_eur * edges.loss_share, problem.peak_heat_eur],
         capacity=np.r_[edges.capacity_kw, sources.most_kw],
         knee=np.r_[
-            per_edge + np.inf, np.where(sources.addable_kw > 0, sources.standing_kw, np.inf)
+            per_edge + np.inf, np.where(sources.added.most_kw > 0, sources.standing_kw, np.inf)
         ],
-        toll=np.r_[per_edge, sources.invest_eur],
+        surcharge=np.r_[per_edge, ratio(sources.added.eur[:, -1], sources.added.most_kw)],
         weight=np.r_[per_edge, per_plant],
     )
 
@@ -56,7 +56,7 @@ def searched_plan(
         flow = _best_descent(
             graph, np.pad(hint, (0, len(most_kw) - count)), deadline, 1 + sweeps // 10
         )
-    temperatures = np.geomspace(0.2, 0.02, sweeps).tolist()
+    temperatures = np.geomspace(*_ANNEALING, sweeps).tolist()
     for _ in range(_MOST_FITTINGS):
         flow = SwapSearch(graph, flow).run(temperatures, deadline)
         plan = plan_along(problem, connected, flow[:count], flow[count:])
@@ -64,7 +64,7 @@ def searched_plan(
             break
         # The search knows no losses. Leave the room that they took, and search on.
         with_losses = np.maximum(np.r_[plan.size_kw, plan.plant_kw.max(axis=0)], 1e-12)
-        tight = with_losses > 0.9 * most_kw
+        tight = with_losses > _NEARLY_FULL * most_kw
         fitting = most_kw[tight] * abs(flow[tight]) / with_losses[tight] * (1 - 1e-3)
         graph.capacity[tight], temperatures = np.minimum(graph.capacity[tight], fitting), []
     return plan

@@ -25,8 +25,8 @@ _EMPTY = 1e-11  # of the whole load
 class FlowGraph:
     """The last node is the root. Edges from it are plants, whose flow cannot be negative.
 
-    An edge with flow costs `fixed + slope · flow + weight · curve(flow)`, and `toll` on each unit
-    past its `knee`. Past its `capacity`, every unit costs more than any route could save.
+    An edge with flow costs `fixed + slope · flow + weight · curve(flow)`, and `surcharge` on each
+    unit past its `knee`. Past its `capacity`, every unit costs more than any route could save.
     """
 
     start: Ints
@@ -37,7 +37,7 @@ class FlowGraph:
     slope: Floats
     capacity: Floats
     knee: Floats
-    toll: Floats
+    surcharge: Floats
     weight: Floats
     curve: Callable[[Floats], Floats] | None = None
 
@@ -69,7 +69,7 @@ class SwapSearch:
             graph.fixed + graph.weight * self._curve(np.array(total * 1e-3)),
         )
         self.penalty = 1e3 * (
-            self.street.sum() / total + graph.slope.max() + graph.toll.max() + 1e-9
+            self.street.sum() / total + graph.slope.max() + graph.surcharge.max() + 1e-9
         )
         self.flow = tree_flow(graph, self.street) if flow is None else flow.copy()
         self.capacities = [
@@ -88,7 +88,7 @@ class SwapSearch:
         """Summed over the last axis, which runs along `edges`."""
         graph, size = self.graph, abs(flow)
         each = (graph.fixed[edges] + graph.weight[edges] * self._curve(size)) * (size > self.empty)
-        each += graph.slope[edges] * size + graph.toll[edges] * np.maximum(
+        each += graph.slope[edges] * size + graph.surcharge[edges] * np.maximum(
             size - graph.knee[edges], 0.0
         )
         capacity = np.where(flow > 0, self.capacities[0][edges], self.capacities[1][edges])
@@ -125,7 +125,7 @@ class SwapSearch:
             if not self._sweep(0.0, deadline if fits else np.inf):
                 break
 
-    def _plant_tree(self) -> Ints:
+    def _build_tree(self) -> Ints:
         """Span the edges with flow, add the shortest ways to the other nodes; return the rest."""
         graph, size = self.graph, abs(self.flow)
         count, live = len(graph.load), size > self.empty
@@ -146,7 +146,7 @@ class SwapSearch:
         if time.monotonic() > deadline:
             return 0
         moves = 0
-        for edge in self.random.permutation(self._plant_tree()).tolist():
+        for edge in self.random.permutation(self._build_tree()).tolist():
             if time.monotonic() > deadline:
                 break
             moves += self._move(edge, temperature)

@@ -10,17 +10,28 @@ from dataclasses import replace
 
 import numpy as np
 
+from twophase.economics.items import Basis
 from twophase.model.arrays import Floats, given_or, ratio, sum_by
 from twophase.model.cases import Case
-from twophase.physics.sizes import catalogue_flows_kg_s
-from twophase.simulation import limits
-from twophase.simulation.dispatch_step import Goal, LinearModel
+from twophase.simulation.dispatch_merit import Goal
+from twophase.simulation.dispatch_step import LinearModel
+from twophase.simulation.limits import UNSUPPLIED, Omissions
 from twophase.simulation.network import Dispatch, Network
 from twophase.simulation.state import State
 from twophase.simulation.steady_state import steady_state
+from twophase.simulation.violations import NO_NETWORK, ExistingNetwork
 
-_WORTH_A_ROUND = 2e-4
+OMITTED: Omissions = {
+    Basis.PIPE_INVESTMENT: "the pipes are given",
+    Basis.CONSUMER: "the consumers are given",
+    Basis.PLANT_INVESTMENT: "the capacities are planned before, and passed only where they must be",
+    UNSUPPLIED: "the pipes are given",
+}
+
+_WORTH_A_ROUND = 2e-4  # of the running cost; a smaller gain is not worth a simulation
 _MOST_ROUNDS = 40
+# The trust region, as a share of the whole flow, and its factor after a step that disappoints.
+_FIRST_RADIUS, _LEAST_RADIUS, _SHRINKING = 0.5, 1e-5, 0.35
 
 
 def dispatched_state(
@@ -29,13 +40,12 @@ def dispatched_state(
     planned_w: Floats | None = None,
     set_flow_kg_s: Floats | None = None,
     near: State | None = None,
-    overload: Floats | float = 1.0,
+    existing: ExistingNetwork = NO_NETWORK,
 ) -> State:
     """The state of a case, with the plants dispatched.
 
     A plant goes past `planned_w` (by default, its standing capacity) only where it must. Plants
-    with a `set_flow_kg_s` other than NaN feed just that. A pipe may carry `overload` times its
-    capacity.
+    with a `set_flow_kg_s` other than NaN feed just that.
     """
     plants, component = network.district.plants, network.topology.plant_component
     fixed = np.full(len(plants), np.nan) if set_flow_kg_s is None else set_flow_kg_s
@@ -43,14 +53,14 @@ def dispatched_state(
     planned_w = plants.standing_w if planned_w is None else planned_w
     boosters = np.flatnonzero((network.district.pipes.booster_pa != 0) & (case.kind == "outage"))
     set_flows, load_w = given_or(fixed, 0.0) * case.running, max(float(case.load_w.sum()), 1.0)
-    goal = Goal(network, case, planned_w, set_flows, free, boosters, load_w)
+    goal = Goal(network, case, existing, planned_w, set_flows, free, boosters, load_w)
     state = _first_state(goal, near)
     alone = np.bincount(component[free]).max(initial=0) <= 1
     if (alone and not len(boosters)) or not state.drawing.any():
         return state
     # At little or no load, the losses are most of the heat.
     goal = replace(goal, total_w=max(load_w, float(state.plant_heat_w.sum())))
-    return _improved(goal, state, overload * limits.capacity_kg_s(state))
+    return _improved(goal, state)
 
 
 def _first_state(goal: Goal, near: State | None) -> State:
@@ -73,31 +83,29 @@ def _simulated(goal: Goal, weight: Floats, level: Floats | float, near: State | 
     return steady_state(goal.network, goal.case, dispatch, near)
 
 
-def _improved(goal: Goal, state: State, capacity_kg_s: Floats) -> State:
-    largest_kg_s = catalogue_flows_kg_s(state.district)[-1]
-    capacity_kg_s = np.maximum(capacity_kg_s, goal.network.enlargeable * largest_kg_s)
-    radius = 0.5
-    merit, model = goal.merit(state, capacity_kg_s), LinearModel(goal, state, capacity_kg_s)
+def _improved(goal: Goal, state: State) -> State:
+    radius = _FIRST_RADIUS
+    merit, model = goal.merit(state), LinearModel(goal, state)
     for _ in range(_MOST_ROUNDS):
-        flow, level, hoped = model.step(radius)
-        if merit - hoped < _WORTH_A_ROUND * max(1.0, merit) or radius < 1e-5:
+        flow, level, predicted = model.step(radius)
+        if merit - predicted < _WORTH_A_ROUND * max(1.0, merit) or radius < _LEAST_RADIUS:
             break
         trial = _simulated(goal, flow, level, state)
-        gain = merit - goal.merit(trial, capacity_kg_s)
-        radius *= 1.0 if gain > 0.5 * (merit - hoped) else 0.35
+        gain = merit - goal.merit(trial)
+        radius *= 1.0 if gain > 0.5 * (merit - predicted) else _SHRINKING
         if gain > 0:
             state, merit = trial, merit - gain
-            model = LinearModel(goal, state, capacity_kg_s)
-    return _without_trickles(goal, state, capacity_kg_s)
+            model = LinearModel(goal, state)
+    return _without_small_feeds(goal, state)
 
 
-def _without_trickles(goal: Goal, state: State, capacity_kg_s: Floats) -> State:
+def _without_small_feeds(goal: Goal, state: State) -> State:
     """Stopping a small feed lets its pipes go cold and lose nothing, which no linear step sees."""
     for plant in np.argsort(state.plant_heat_w, stable=True):
         flow = state.summed_plant_flow_kg_s.copy()
         if goal.free[plant] and flow[plant] and state.plant_heat_w[plant] < state.heat_loss_w.sum():
             flow[plant] = 0.0
             trial = _simulated(goal, flow, state.dispatch.booster_level, state)
-            if goal.merit(trial, capacity_kg_s) < goal.merit(state, capacity_kg_s):
+            if goal.merit(trial) < goal.merit(state):
                 state = trial
     return state

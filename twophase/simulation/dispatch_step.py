@@ -1,81 +1,20 @@
-"""The merit of a dispatch, and the linear programme for one step towards a better one."""
+"""The linear programme for one step towards a better dispatch."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import block_array, csr_array, eye_array
 
-from twophase.model.arrays import Flags, Floats, Ints, best_by, given_or, ratio
-from twophase.model.cases import Case
-from twophase.model.district import heat_cost_eur_kwh, return_c
+from twophase.model.arrays import Floats, Ints, best_by, ratio
+from twophase.model.district import return_c
 from twophase.model.errors import SolverError
 from twophase.physics import pipe
-from twophase.simulation import limits
+from twophase.simulation.dispatch_merit import MARGIN, VIOLATION_PENALTY, Goal
 from twophase.simulation.hydraulics import FlowSensitivity
-from twophase.simulation.network import Network
 from twophase.simulation.state import State
 
-# The LP aims this share inside every limit, because the next simulation will differ a little.
-MARGIN = 5e-4
-# Weights beside a running cost of about 1: of capacity not yet planned, of a broken limit, and of
-# heat that a plant cannot give. A pipe can run beyond its limit; a plant cannot.
-_UNPLANNED, _VIOLATION, _OVERLOAD = 3.0, 200.0, 2e5
-_MOST_ROWS = 300
-
-
-@dataclass(frozen=True, eq=False)
-class Goal:
-    """What a dispatch may move, and the merit that it lowers."""
-
-    network: Network
-    case: Case
-    planned_w: Floats
-    set_flow_kg_s: Floats
-    free: Flags  # the plants to dispatch
-    boosters: Ints  # the pipes whose booster may be turned down
-    total_w: float  # the scale of heat: all that the plants give
-
-    @property
-    def prices(self) -> tuple[Floats, float]:
-        """Of a watt of each plant's heat, and of electricity, so that all heat costs about 1."""
-        district = self.network.district
-        heat = heat_cost_eur_kwh(district)
-        electricity = district.settings.economics.electricity_eur_kwh
-        scale = self.total_w * max(heat.max(), 0.1 * electricity, 1e-9)
-        return heat / scale, electricity / scale
-
-    @property
-    def unplanned_price(self) -> Floats:
-        invest = given_or(self.network.district.plants.invest_eur_w, 0.0)
-        return np.asarray((_UNPLANNED + invest / max(invest.max(), 1e-9)) / self.total_w)
-
-    @property
-    def most_w(self) -> Floats:
-        return self.network.district.plants.most_w
-
-    def running_cost(self, state: State) -> float:
-        heat, electricity = self.prices
-        return float(heat @ state.plant_heat_w + electricity * state.pump_power_w)
-
-    def violation(self, state: State, capacity_kg_s: Floats) -> float:
-        """The sum of the shares by which limits, less half the margin, are passed."""
-        inside, top_pa = 1 - MARGIN / 2, state.district.settings.hydraulics.max_pressure_pa
-        floor_pa = limits.min_pressure_pa(state.district, state.case)
-        overload_w = state.plant_heat_w - inside * self.most_w
-        shares = [
-            abs(state.flow_kg_s) / capacity_kg_s - inside,
-            overload_w / np.clip(self.most_w, 1.0, self.total_w) * _OVERLOAD / _VIOLATION,
-            np.array([limits.highest_pa(state).max() / top_pa - inside]),
-            np.array([(floor_pa - limits.lowest_pa(state).min()) / top_pa]),
-        ]
-        return float(sum(np.maximum(share, 0.0).sum() for share in shares))
-
-    def merit(self, state: State, capacity_kg_s: Floats) -> float:
-        unplanned_w = np.maximum(state.plant_heat_w - (1 - MARGIN / 2) * self.planned_w, 0.0)
-        violation = _VIOLATION * self.violation(state, capacity_kg_s)
-        return self.running_cost(state) + float(self.unplanned_price @ unplanned_w) + violation
+_MOST_ROWS = 300  # of each kind: only the tightest nodes can bind within a step
 
 
 class LinearModel:
@@ -85,8 +24,8 @@ class LinearModel:
     for each component the changes of its highest and lowest drop, in units of the pressure limit.
     """
 
-    def __init__(self, goal: Goal, state: State, capacity_kg_s: Floats) -> None:
-        self.goal, self.state, self.capacity_kg_s = goal, state, capacity_kg_s
+    def __init__(self, goal: Goal, state: State) -> None:
+        self.goal, self.state = goal, state
         self.plants: Ints = np.flatnonzero(goal.free)
         self.whole_kg_s = float(state.summed_plant_flow_kg_s.sum())
         self.top_pa = state.district.settings.hydraulics.max_pressure_pa
@@ -122,7 +61,7 @@ class LinearModel:
         return np.asarray(per_kg_s[self.plants] * self.whole_kg_s)
 
     def step(self, radius: float) -> tuple[Floats, Floats, float]:
-        """The plants' flows and boosters' levels within `radius`, and the merit hoped for."""
+        """The plants' flows and boosters' levels within `radius`, and the merit predicted."""
         state, goal, count = self.state, self.goal, len(self.plants)
         flow = state.summed_plant_flow_kg_s.copy()
         level = np.ones(len(state.booster_pa)) * state.dispatch.booster_level
@@ -132,7 +71,7 @@ class LinearModel:
         moves, change = self._solved(-np.clip(now, 0, reach), np.clip(room, 0, reach), radius)
         flow[self.plants] += moves[:count] * self.whole_kg_s
         level[goal.boosters] += moves[count:]
-        return np.maximum(flow, 0.0), level, goal.running_cost(state) + change
+        return np.maximum(flow, 0.0), level, goal.running_eur(state) / goal.unit_eur + change
 
     def _solved(self, low: Floats, high: Floats, radius: float) -> tuple[Floats, float]:
         """The best moves between two bounds, and the merit that they add to the running cost."""
@@ -147,7 +86,7 @@ class LinearModel:
         ]
         balance = self._balance_rows()
         programme = {
-            "c": np.r_[self._costs(), price, _VIOLATION, _VIOLATION],
+            "c": np.r_[self._costs(), price, VIOLATION_PENALTY, VIOLATION_PENALTY],
             "A_ub": block_array(rows),
             "b_ub": np.r_[soft_room, hard_room, pressure_room],
             "A_eq": np.pad(balance, ((0, 0), (0, slacks))),
@@ -183,19 +122,20 @@ class LinearModel:
     def _costs(self) -> Floats:
         """Heat, and pumping: each plant lifts from twice its own drop to the component's top."""
         state, nodes = self.state, self.state.district.plants.node
-        heat, electricity = self.goal.prices
+        goal = self.goal
+        heat, electricity = goal.heat_eur_w / goal.unit_eur, goal.pump_eur_w / goal.unit_eur
         per_flow_pa = electricity * pipe.pump_power_w(1.0, 1.0, state.district.settings)
         lifted = per_flow_pa * self.top_pa * state.plant_flow_kg_s
         moves = heat @ self.by_heat - 2 * lifted @ self.by_drop[nodes]
         head_pa = np.maximum(state.differential_pa[nodes], 0.0) * state.coincidence.plants
         boosted = np.maximum(state.flow_kg_s * state.district.pipes.booster_pa, 0.0)
-        pumped = np.r_[self.whole_kg_s * head_pa[self.plants], boosted[self.goal.boosters]]
+        pumped = np.r_[self.whole_kg_s * head_pa[self.plants], boosted[goal.boosters]]
         moves += per_flow_pa * pumped
         by_top = 2 * lifted @ self.in_component[nodes]
         return np.concatenate([moves, by_top, 0 * by_top])
 
     def _head_rows(self) -> tuple[Floats, Floats]:
-        """No consumer's drop passes the component's highest, and no plant's undercuts its lowest."""
+        """No consumer's drop is above its component's highest, and no plant's below the lowest."""
         state, district = self.state, self.state.district
         users = district.consumers.node[state.drawing]
         spare_pa = state.differential_pa - district.settings.hydraulics.substation_pa
@@ -213,9 +153,7 @@ class LinearModel:
     def _pressure_rows(self) -> tuple[Floats, Floats, Ints]:
         """The supply under its limit (side 0), and the return over its own (side 1)."""
         state, fed = self.state, np.flatnonzero(self.in_component.any(axis=1))
-        under = 1 - MARGIN - limits.highest_pa(state) / self.top_pa
-        floor_pa = limits.min_pressure_pa(state.district, state.case)
-        over = (limits.lowest_pa(state) - floor_pa) / self.top_pa - MARGIN
+        under, over = (room - MARGIN for room in self.goal.pressure_room(state))
         high = self._tightest(fed, under[fed])
         low = self._tightest(fed, over[fed]) if np.isfinite(over).all() else fed[:0]
         rows = [
@@ -240,21 +178,22 @@ class LinearModel:
     def _elastic_rows(self, radius: float) -> tuple[Floats, Floats, Floats, float]:
         """Rows, their room and the price of passing it; and the merit of those that are stuck."""
         state, goal, inside = self.state, self.goal, 1 - MARGIN
-        used = state.flow_kg_s / self.capacity_kg_s
-        by_move = self.by_flow / self.capacity_kg_s[:, None]
+        used = state.flow_kg_s / goal.capacity_kg_s
+        by_move = self.by_flow / goal.capacity_kg_s[:, None]
         reach = 2 * radius * abs(by_move).sum(axis=1)
         stuck = reach < 1e-9
-        constant = _VIOLATION * float(np.maximum(abs(used[stuck]) - 1 + MARGIN / 2, 0.0).sum())
+        constant = VIOLATION_PENALTY * float(
+            np.maximum(abs(used[stuck]) - 1 + MARGIN / 2, 0.0).sum()
+        )
         parts: list[tuple[Floats, Floats, Any]] = []
         for sign in (1.0, -1.0):
             near = ~stuck & (sign * used + reach > inside)
             parts.append(
-                (self._padded(sign * by_move[near]), inside - sign * used[near], _VIOLATION)
+                (self._padded(sign * by_move[near]), inside - sign * used[near], VIOLATION_PENALTY)
             )
-        violation_price = _OVERLOAD / np.clip(goal.most_w, 1.0, goal.total_w)
         for most_w, price in (
-            (goal.most_w, violation_price),
-            (goal.planned_w, goal.unplanned_price),
+            (goal.most_w, goal.overload_penalty),
+            (goal.planned_w, goal.unplanned_penalty),
         ):
             finite = np.isfinite(most_w)
             room = (inside * most_w - state.plant_heat_w)[finite] / goal.total_w

@@ -12,7 +12,7 @@ from twophase.graph.matrices import incidence
 from twophase.model.arrays import Flags, Floats, Ints
 from twophase.model.district import District
 from twophase.physics import pipe
-from twophase.physics.sizes import pipe_sizes, roughness_m
+from twophase.physics.sizes import bore_m, loss_w_mk, roughness_m
 
 # A pipe of no length still needs some resistance, or its loop has no one flow.
 LEAST_LENGTH_M = 1e-3
@@ -68,8 +68,8 @@ class Network:
 
     @classmethod
     def of(cls, district: District, topology: Topology | None = None) -> Self:
-        sizes, topology = pipe_sizes(district), topology or Topology(district)
-        return cls(district, topology, sizes.diameter_m, sizes.loss_w_mk, roughness_m(district))
+        topology = topology or Topology(district)
+        return cls(district, topology, bore_m(district), loss_w_mk(district), roughness_m(district))
 
     def resized(self, diameter_m: Floats, loss_w_mk: Floats) -> Self:
         return replace(self, diameter_m=diameter_m, loss_w_mk=loss_w_mk)

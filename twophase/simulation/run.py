@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from twophase.economics.objective import AnnualCosts
 from twophase.graph.components import reached
 from twophase.model.arrays import Floats, best_by, given_or, max_by
 from twophase.model.cases import Case, load_cases
@@ -13,20 +14,23 @@ from twophase.model.design import Violation
 from twophase.model.district import District, part_of
 from twophase.model.errors import InputError, Problem, name_some
 from twophase.model.tables import Plants
-from twophase.progress import log
+from twophase.simulation.costs import annual_costs
 from twophase.simulation.dispatch import dispatched_state
-from twophase.simulation.dispatch_step import MARGIN
-from twophase.simulation.limits import Inherited, excused_overload, violations
+from twophase.simulation.dispatch_merit import MARGIN
+from twophase.simulation.limits import BY_KIND
 from twophase.simulation.network import Network
 from twophase.simulation.state import State
+from twophase.simulation.violations import NO_NETWORK, ExistingNetwork, violations
+
+_SAME_EUR = 1e-3  # the simulator's rounding
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """A network's states, the peak first, and the limits that it is excused for breaking."""
+    """A network's state in each load case, the peak first; and the network that was there."""
 
     states: Sequence[State]
-    inherited: Inherited
+    existing: ExistingNetwork = NO_NETWORK
 
     @property
     def peak(self) -> State:
@@ -36,16 +40,17 @@ class Simulation:
     def district(self) -> District:
         return self.peak.district
 
+    def state(self, case_name: str) -> State:
+        return next(state for state in self.states if state.case.name == case_name)
+
     @cached_property
     def violations(self) -> list[Violation]:
-        return [
-            violation for state in self.states for violation in violations(state, self.inherited)
-        ]
+        return [found for state in self.states for found in violations(state, self.existing)]
 
     @property
     def new_violations(self) -> list[Violation]:
-        """The violations that the existing network did not have, or had less of."""
-        return [violation for violation in self.violations if not violation.preexisting]
+        """Those that are not pre-existing. A design holds if it has none."""
+        return [found for found in self.violations if not found.preexisting]
 
     @property
     def plant_heat_w(self) -> Floats:
@@ -55,6 +60,31 @@ class Simulation:
     @property
     def added_w(self) -> Floats:
         return _shortfall_w(self.district.plants, self.plant_heat_w)
+
+    @cached_property
+    def costs(self) -> AnnualCosts:
+        return annual_costs(self.states, self.added_w)
+
+    def beats(self, other: "Simulation") -> bool:
+        """It holds, and costs less; but no saving pays for leaving more limits broken."""
+        if self.new_violations or other.new_violations:
+            return not self.new_violations
+        cheaper = self.costs.net < other.costs.net - _SAME_EUR
+        return cheaper and len(self.violations) <= len(other.violations)
+
+    def remedy(self, violation: Violation) -> str:
+        return BY_KIND[violation.kind].remedy(self.state(violation.case))
+
+    def explanation(self) -> str:
+        """The worst new violations of each kind, each kind with its remedy."""
+        lines = []
+        for kind in dict.fromkeys(found.kind for found in self.new_violations):
+            alike = [found for found in self.new_violations if found.kind == kind]
+            alike.sort(key=lambda found: -abs(found.value - found.limit))
+            lines += [f"  - {found.message}" for found in alike[:3]]
+            lines += [f"    ... and {len(alike) - 3} more like this"] * (len(alike) > 3)
+            lines.append(f"    {self.remedy(alike[0])}")
+        return "\n".join(lines)
 
 
 def _shortfall_w(plants: Plants, heat_w: Floats) -> Floats:
@@ -78,7 +108,7 @@ def enlarged(district: District, heat_w: Floats) -> District:
 def simulate_cases(
     network: Network,
     cases: Sequence[Case],
-    inherited: Inherited | None = None,
+    existing: ExistingNetwork = NO_NETWORK,
     planned_w: Floats | None = None,
     near: Simulation | None = None,
 ) -> Simulation:
@@ -90,21 +120,20 @@ def simulate_cases(
     for case in cases:
         set_flows = _set_flows(network, case) if case.kind == "peak" else None
         start = earlier.get(case.name, states[0] if case.kind == "outage" else None)
-        overload = excused_overload(network.district, case, inherited or {})
-        states.append(dispatched_state(network, case, planned_w, set_flows, start, overload))
+        states.append(dispatched_state(network, case, planned_w, set_flows, start, existing))
         # What one case has to buy, the next may use.
         planned_w = np.maximum(planned_w, states[-1].plant_heat_w / (1 - MARGIN))
         planned_w = np.minimum(planned_w, plants.most_w)
-    return Simulation(states, inherited or {})
+    return Simulation(states, existing)
 
 
 def simulate_as_it_stands(
-    district: District, failing: tuple[str, ...] = (), inherited: Inherited | None = None
+    district: District, failing: tuple[str, ...] = (), existing: ExistingNetwork = NO_NETWORK
 ) -> Simulation:
     """With the plants as they are, and nothing added to them."""
     plants = replace(district.plants, max_added_w=np.zeros(len(district.plants)))
     standing = replace(district, plants=plants)
-    return simulate_cases(Network.of(standing), load_cases(standing, failing), inherited)
+    return simulate_cases(Network.of(standing), load_cases(standing, failing), existing)
 
 
 def check_set_flows(peak: State) -> None:
@@ -128,16 +157,15 @@ def _set_flows(network: Network, case: Case) -> Floats:
     return set_flows
 
 
-def simulate_existing(district: District, failing: tuple[str, ...] = ()) -> Simulation | None:
-    """Of the network in the ground with its present consumers, if it has any and a plant."""
+def simulate_existing(district: District, failing: tuple[str, ...] = ()) -> ExistingNetwork:
+    """The network in the ground with its present consumers, if it has any and a plant."""
     standing = district.plants.standing_w > 0
     fed = reached(district, district.pipes.existing, standing)[district.consumers.node]
     if not (served := district.consumers.existing & fed).any():
-        return None
-    log.info("Simulating the existing network")
+        return NO_NETWORK
     existing = part_of(district, district.pipes.existing, served, standing)
     unset = replace(existing.plants, set_flow_kg_s=np.full(len(existing.plants), np.nan))
-    return simulate_as_it_stands(replace(existing, plants=unset), failing)
+    return ExistingNetwork(simulate_as_it_stands(replace(existing, plants=unset), failing).states)
 
 
 def with_decisions(simulation: Simulation) -> District:

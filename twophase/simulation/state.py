@@ -120,6 +120,14 @@ class State:
         return self.return_pa + self.differential_pa
 
     @property
+    def highest_pa(self) -> Floats:
+        return np.asarray(np.maximum(self.supply_pa, self.return_pa))
+
+    @property
+    def lowest_pa(self) -> Floats:
+        return np.asarray(np.minimum(self.supply_pa, self.return_pa))
+
+    @property
     def plant_head_pa(self) -> Floats:
         head = np.maximum(self.differential_pa[self.district.plants.node], 0.0)
         return np.where(self.summed_plant_flow_kg_s > 0, head, 0.0)

@@ -24,7 +24,7 @@ def steady_state(
 
     Without a `dispatch`, the largest running plant of each component feeds it alone. `near` is a
     state of the same pipes and consumers to start from. Consumers that no running plant reaches get
-    no flow; `limits.violations` reports them.
+    no flow; that is a violation.
     """
     district = network.district
     dispatch = dispatch or largest_alone(network, case)

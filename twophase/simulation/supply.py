@@ -13,7 +13,7 @@ import numpy as np
 
 from twophase.model.arrays import Floats, Ints, best_by, given_or, ratio, sum_by
 from twophase.model.cases import Case
-from twophase.model.district import min_supply_c, return_c
+from twophase.model.district import District, min_supply_c, return_c
 from twophase.physics import pipe
 from twophase.simulation.hydraulics import solve_flows
 from twophase.simulation.network import Dispatch, Network
@@ -61,6 +61,13 @@ def held_c(network: Network) -> Floats:
     return held
 
 
+def booster_pa(district: District, case: Case) -> Floats:
+    """By pipe. A booster's speed follows the load, and its lift the square of its speed."""
+    peak_w = district.consumers.peak_w.sum()
+    level = min(case.load_w.sum() / peak_w, 1.0) if peak_w > 0 else 1.0
+    return np.asarray(district.pipes.booster_pa * level**2)
+
+
 class SupplyProblem:
     """The supply side of one case, with the plants' dispatch and the simultaneity given."""
 
@@ -81,10 +88,7 @@ class SupplyProblem:
         self.held_k = held[self.drawing] - case.ambient_c
         self.return_k = return_c(district)[self.drawing] - case.ambient_c
         self.plant_k = case.supply_c - case.ambient_c
-        peak_w = district.consumers.peak_w.sum()
-        level = min(case.load_w.sum() / peak_w, 1.0) if peak_w > 0 else 1.0
-        # A booster's speed follows the load, and its lift the square of its speed.
-        self.booster_pa = district.pipes.booster_pa * dispatch.booster_level * level**2
+        self.booster_pa = booster_pa(district, case) * dispatch.booster_level
 
     def with_shares(self, coincidence: Coincidence) -> Self:
         changed = copy(self)

@@ -2,9 +2,16 @@
 
 import numpy as np
 
+from twophase.economics.items import Basis
 from twophase.graph.forest import spanning_forest
 from twophase.model.arrays import Flags, Floats, Ints, best_by, max_by, sum_by
-from twophase.simulation import limits
+from twophase.simulation.limits import (
+    MAX_PRESSURE,
+    MIN_PRESSURE,
+    PLANT_CAPACITY,
+    UNSUPPLIED,
+    Omissions,
+)
 from twophase.simulation.run import Simulation
 from twophase.simulation.state import State
 from twophase.sizing.head_dp import HeadProgramme, SizingTree
@@ -12,89 +19,109 @@ from twophase.sizing.prices import head_prices_eur_pa, option_costs_eur
 from twophase.sizing.problem import AS_IT_IS, SizingProblem, Trial
 from twophase.sizing.repair import repaired
 
-_MOST_ROUNDS = 4
+OMITTED: Omissions = {
+    Basis.CONSUMER: "the consumers are given",
+    Basis.PLANT_INVESTMENT: "sizes hardly change what the plants give",
+    Basis.HEAT_DELIVERED: "the flows are fixed, and with them the dispatch",
+    UNSUPPLIED: "the route is given",
+    PLANT_CAPACITY: "sizes hardly change what the plants give",
+    MIN_PRESSURE: "height sets it; the simulation judges the result",
+}
+
+_MOST_ROUNDS = 4  # flows and sizes mostly agree after two
+_MOST_LOWERINGS = 12  # of the head, where terrain moves the highest pressure about
+_FLOW_SHIFT = 0.9  # on a tree, a narrower pipe's smaller loss lowers its flow by less than this
 _WORTH_A_ROUND = 2e-5  # of the network's cost
 # Up to this many pipes, every single step of size is also tried in the simulator.
 _POLISHED_PIPES = 30
 
 
 def optimised(
-    job: SizingProblem, best: Trial, flows: Simulation | None = None, rounds: int = _MOST_ROUNDS
+    problem: SizingProblem, best: Trial, flows: Simulation | None = None, rounds: int = _MOST_ROUNDS
 ) -> Trial:
     """Size for `flows` (by default those of `best`), simulate, repeat, and keep the best."""
     flows, seen = flows or best.simulation, [best.size]
     for _ in range(rounds):
-        size = sizes_for(job, flows)
+        size = sizes_for(problem, flows)
         if any(np.array_equal(size, earlier) for earlier in seen):
             break
         seen.append(size)
-        trial = repaired(job, job.trial(size, flows))
-        change = abs(trial.costs.total - best.costs.total) / max(best.costs.network, 1.0)
+        trial = repaired(problem, problem.trial(size, flows))
+        change = abs(trial.costs.net - best.costs.net) / max(best.costs.network, 1.0)
         best, flows = trial if trial.beats(best) else best, trial.simulation
         if change < _WORTH_A_ROUND:
             break
     return best
 
 
-def polished(job: SizingProblem, best: Trial) -> Trial:
+def polished(problem: SizingProblem, best: Trial) -> Trial:
     """Local search in the simulator, for what fixed flows cannot show: loops, and cooling."""
-    changeable = np.flatnonzero(job.allowed.sum(axis=1) > 1)
+    changeable = np.flatnonzero(problem.allowed.sum(axis=1) > 1)
     improving = len(changeable) <= _POLISHED_PIPES and len(best.size) <= 5 * _POLISHED_PIPES
     while improving:
         improving = False
         for pipe in changeable.tolist():
-            for size in _neighbours(job, best, pipe):
-                trial = job.trial(size, best.simulation)
+            for size in _neighbours(problem, best, pipe):
+                trial = problem.trial(size, best.simulation)
                 if trial.beats(best):
                     best, improving = trial, True
                     break
     return best
 
 
-def _neighbours(job: SizingProblem, trial: Trial, pipe: int) -> list[Ints]:
+def _neighbours(problem: SizingProblem, trial: Trial, pipe: int) -> list[Ints]:
     """The next smaller and the next larger size of one pipe, where they stand a chance."""
-    ladder = [AS_IT_IS] * bool(job.allowed[pipe, AS_IT_IS]) + np.flatnonzero(
-        job.allowed[pipe, :-1]
+    ladder = [AS_IT_IS] * bool(problem.allowed[pipe, AS_IT_IS]) + np.flatnonzero(
+        problem.allowed[pipe, :-1]
     ).tolist()
     rung, peak = ladder.index(trial.size[pipe]), trial.simulation.peak
-    hopeful = job.carries(0.9 * peak.flow_kg_s, peak)[pipe] | (not job.topology.radial)
-    steps = [ladder[r] for r in (rung - 1, rung + 1) if 0 <= r < len(ladder) and hopeful[ladder[r]]]
+    promising = problem.carries(_FLOW_SHIFT * peak.flow_kg_s, peak)[pipe] | (
+        not problem.topology.radial
+    )
+    steps = [
+        ladder[r] for r in (rung - 1, rung + 1) if 0 <= r < len(ladder) and promising[ladder[r]]
+    ]
     return [np.where(np.arange(len(trial.size)) == pipe, step, trial.size) for step in steps]
 
 
-def sizes_for(job: SizingProblem, simulation: Simulation) -> Ints:
+def sizes_for(problem: SizingProblem, simulation: Simulation) -> Ints:
     """The sizes of least annuity, heat loss and pumping, within the limits, if no flow changed."""
-    peak, price = simulation.peak, 2 * head_prices_eur_pa(simulation)  # both lines lose the drop
-    cost_eur, fits = option_costs_eur(job, simulation), job.fitting_all_cases(simulation)
-    cheapest = job.least(cost_eur, fits)
+    peak, price = (
+        simulation.peak,
+        2 * head_prices_eur_pa(simulation, problem.prices),
+    )  # both lines lose the drop
+    cost_eur, fits = option_costs_eur(problem, simulation), problem.fitting_all_cases(simulation)
+    cheapest = problem.least(cost_eur, fits)
     unlimited = np.full(len(price), np.inf)
-    programme = HeadProgramme(_tree(job, peak, cost_eur, fits, price), price)
+    programme = HeadProgramme(_tree(problem, peak, cost_eur, fits, price), price)
     drops_pa = programme.best_drops_pa(price, unlimited)
     option = programme.options_for(drops_pa, cheapest)
-    if (_over_pressure_pa(job, peak, programme.tree, option) > 0).any():
-        programme = HeadProgramme(_tree(job, peak, cost_eur, fits, unlimited), unlimited)
-        option = _within_pressure(job, peak, programme, price, cheapest)
-    return np.where(option == len(job.district.catalogue), AS_IT_IS, option)
+    if (_over_pressure_pa(problem, peak, programme.tree, option) > 0).any():
+        programme = HeadProgramme(_tree(problem, peak, cost_eur, fits, unlimited), unlimited)
+        option = _within_pressure(problem, peak, programme, price, cheapest)
+    return np.where(option == len(problem.district.catalogue), AS_IT_IS, option)
 
 
 def _within_pressure(
-    job: SizingProblem, peak: State, programme: HeadProgramme, price: Floats, cheapest: Ints
+    problem: SizingProblem, peak: State, programme: HeadProgramme, price: Floats, cheapest: Ints
 ) -> Ints:
     """Lower the head by the excess of the highest pressure. On flat ground once does it."""
     most_pa = np.full(len(price), np.inf)
-    for _ in range(12):
+    for _ in range(_MOST_LOWERINGS):
         drops_pa = programme.best_drops_pa(price, most_pa)
         option = programme.options_for(drops_pa, cheapest)
-        over_pa = _over_pressure_pa(job, peak, programme.tree, option)
+        over_pa = _over_pressure_pa(problem, peak, programme.tree, option)
         if not np.any((over_pa > 0) & (drops_pa <= most_pa)):
             break
         most_pa = np.where(over_pa > 0, drops_pa - over_pa / 2 - 1e-3, most_pa)
     return option
 
 
-def _over_pressure_pa(job: SizingProblem, peak: State, tree: SizingTree, option: Ints) -> Floats:
+def _over_pressure_pa(
+    problem: SizingProblem, peak: State, tree: SizingTree, option: Ints
+) -> Floats:
     """By component: the highest supply pressure with these options, less its limit."""
-    forest, limit = tree.forest, job.district.settings.hydraulics
+    forest, limit = tree.forest, problem.district.settings.hydraulics
     steps = np.where(forest.parent < 0, tree.offset_pa, 0.0)
     pipes = forest.pipe[forest.order]
     steps[forest.order] = tree.drop_pa[pipes, option[pipes]]
@@ -104,28 +131,23 @@ def _over_pressure_pa(job: SizingProblem, peak: State, tree: SizingTree, option:
         + limit.substation_pa
     )
     supply_pa = peak.return_pa - peak.drop_pa + head_pa[tree.component] - drop_pa
-    # Where the existing network is over the limit, it may stay as far over as it is.
-    allowed_pa = (
-        max(limit.max_pressure_pa, limits.highest_pa(peak).max())
-        if job.inherited
-        else limit.max_pressure_pa
-    )
-    return max_by(tree.component, supply_pa, count) - allowed_pa + 1e-4 * head_pa
+    over_pa = supply_pa - problem.existing.allowed(MAX_PRESSURE, problem.district, peak.case)
+    return max_by(tree.component, over_pa, count) + 1e-4 * head_pa  # the flows will move a little
 
 
 def _tree(
-    job: SizingProblem, peak: State, cost_eur: Floats, fits: Flags, most_eur_pa: Floats
+    problem: SizingProblem, peak: State, cost_eur: Floats, fits: Flags, most_eur_pa: Floats
 ) -> SizingTree:
     """Where flows meet, a node hangs on its largest; the other pipes take their cheapest size."""
-    stream, district = peak.stream, job.district
+    stream, district = peak.stream, problem.district
     fed_kg_s = sum_by(district.plants.node, peak.summed_plant_flow_kg_s, stream.node_count)
     main = best_by(stream.down, stream.flow_kg_s)
     main = main[stream.flow_kg_s[main] > fed_kg_s[stream.down[main]]]
     roots = np.setdiff1d(np.arange(stream.node_count), stream.down[main])
     forest = spanning_forest(stream.node_count, stream.up[main], stream.down[main], roots)
     forest.pipe[forest.order] = main[forest.pipe[forest.order]]
-    drop_pa = job.gradients_pa_m(peak) * peak.network.length_m[:, None] - peak.boost_pa[:, None]
-    component = job.topology.component
+    drop_pa = problem.gradients_pa_m(peak) * peak.network.length_m[:, None] - peak.boost_pa[:, None]
+    component = problem.topology.component
     draws = sum_by(district.consumers.node, peak.drawing, stream.node_count) > 0
     usable = fits & _worthwhile(cost_eur, drop_pa, fits, most_eur_pa[component[stream.up]])
     return SizingTree(forest, cost_eur, drop_pa, usable, draws, component, peak.drop_pa)

@@ -1,5 +1,6 @@
 """The eight ways to size a route, and the user's own."""
 
+import time
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -22,10 +23,10 @@ METHODS = ("discrete", "round", *BUILT_IN)
 
 
 @dataclass(frozen=True, eq=False)
-class Sizing:
+class SizingResult:
     """A sized route: as the method left it (`snapped`), and after verification (`final`)."""
 
-    job: SizingProblem
+    problem: SizingProblem
     snapped: Trial
     final: Trial
     # By pipe, before snapping: the method's own variable, and what its pressure loss saw.
@@ -35,6 +36,8 @@ class Sizing:
     relaxed_network_eur: float | None = None
     iterations: int = 0
     warnings: list[str] = field(default_factory=list)
+    method: str = "round"
+    seconds: float = 0.0
 
     @property
     def repaired_pipes(self) -> int:
@@ -45,55 +48,62 @@ def checked_method(method: Method) -> Method:
     return method if isinstance(method, Penalization) else choice("method", method, METHODS)
 
 
-def by_rounding(job: SizingProblem) -> Sizing:
+def by_rounding(problem: SizingProblem) -> SizingResult:
     """The baseline. Its repair also shows whether any sizes can make the route hold."""
-    snapped, diameter_m = rounded_up(job), continuous_diameters_m(job)
-    return Sizing(job, snapped, repaired(job, snapped), diameter_m, diameter_m)
+    started, snapped = time.monotonic(), rounded_up(problem)
+    final, diameter_m = repaired(problem, snapped), continuous_diameters_m(problem)
+    return SizingResult(
+        problem, snapped, final, diameter_m, diameter_m, seconds=time.monotonic() - started
+    )
 
 
-def by_penalization(baseline: Sizing, penalization: Penalization, solver: NlpSolver) -> Sizing:
-    job, start = baseline.job, baseline.final
-    if not _has_choices(job, start):
+def by_penalization(
+    baseline: SizingResult, penalization: Penalization, solver: NlpSolver
+) -> SizingResult:
+    problem, start = baseline.problem, baseline.final
+    if not _has_choices(problem, start):
         return baseline
-    frames = windows.around_routing(job, start.size, penalization.sizes)
-    stages = solved_stages(job, start, frames, penalization, solver)
+    frames = windows.around_routing(problem, start.size, penalization.sizes)
+    stages = solved_stages(problem, start, frames, penalization, solver)
     converged = [stage for stage in stages if stage.status.converged]
     if not converged:
         raise SolverError(
             f"The sizing NLP of {penalization.name} did not converge ({stages[0].result.message}). "
             "Try --method discrete or round, which do not depend on it."
         )
-    near, relaxed_eur = simulated(job, start, converged[0])
+    near, relaxed_eur = simulated(problem, start, converged[0])
     last, warnings = (
         converged[-1],
         _stage_warnings(stages, "The sizes are those of the stage before."),
     )
-    snapped = job.trial(frames.nearest(last.position), near)
-    final = repaired(job, snapped)
+    snapped = problem.trial(frames.nearest(last.position), near)
+    final = repaired(problem, snapped)
     if not final.holds:
         warnings.append(
             f"No repair made the sizes of {penalization.name} hold, so they are rounded up."
         )
-    return Sizing(
-        job, snapped, final if final.holds else start,
+    return SizingResult(
+        problem, snapped, final if final.holds else start,
         frames.diameter_m(last.position), last.sizes.diameter_m,
         _status(stages), relaxed_eur, sum(stage.result.iterations for stage in stages), warnings,
     )  # fmt: skip
 
 
-def by_discrete_choice(job: SizingProblem, start: Trial, solver: NlpSolver) -> Sizing:
+def by_discrete_choice(problem: SizingProblem, start: Trial, solver: NlpSolver) -> SizingResult:
     """`start` holds and is sized well already, so the NLP's windows lie around the optimum."""
     best, stages, relaxed_eur = start, [], None
-    if _has_choices(job, start):
-        stages = solved_stages(job, start, windows.below(job, start.size), UNPENALIZED, solver)
-        flows, relaxed_eur = (
-            simulated(job, start, stages[0]) if stages[0].status.converged else (None, None)
+    if _has_choices(problem, start):
+        stages = solved_stages(
+            problem, start, windows.below(problem, start.size), UNPENALIZED, solver
         )
-        best = discrete.optimised(job, start, flows)
-    best = discrete.polished(job, best)
+        flows, relaxed_eur = (
+            simulated(problem, start, stages[0]) if stages[0].status.converged else (None, None)
+        )
+        best = discrete.optimised(problem, start, flows)
+    best = discrete.polished(problem, best)
     diameter_m = best.simulation.peak.network.diameter_m
-    return Sizing(
-        job, best, best, diameter_m, diameter_m, _status(stages),
+    return SizingResult(
+        problem, best, best, diameter_m, diameter_m, _status(stages),
         # Catalogue sizes are continuous sizes too.
         None if relaxed_eur is None else min(relaxed_eur, best.costs.network),
         sum(stage.result.iterations for stage in stages),
@@ -101,8 +111,8 @@ def by_discrete_choice(job: SizingProblem, start: Trial, solver: NlpSolver) -> S
     )  # fmt: skip
 
 
-def _has_choices(job: SizingProblem, start: Trial) -> bool:
-    return bool((job.open & start.simulation.peak.stream.moving).any())
+def _has_choices(problem: SizingProblem, start: Trial) -> bool:
+    return bool((problem.open & start.simulation.peak.stream.moving).any())
 
 
 def _status(stages: list[Stage]) -> Outcome:

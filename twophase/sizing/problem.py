@@ -2,29 +2,41 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from twophase.model.arrays import Flags, Floats, Ints
+from twophase.economics.investment import pipe_price_eur_m
+from twophase.economics.objective import AnnualCosts, Prices
+from twophase.model.arrays import Flags, Floats, Ints, given_or
 from twophase.model.cases import load_cases
 from twophase.model.district import District, part_of
 from twophase.model.units import MM
 from twophase.physics import pipe
 from twophase.physics.sizes import (
-    Sizes,
-    catalogue_sizes,
-    pipe_sizes,
+    bore_m,
+    catalogue_loss_w_mk,
+    loss_w_mk,
     roughness_m,
     with_catalogue_sizes,
 )
 from twophase.routing.route import Route
-from twophase.simulation import limits
-from twophase.simulation.costs import AnnualCosts, annual_costs
+from twophase.simulation.capacity import utilisation
+from twophase.simulation.limits import case_settings
 from twophase.simulation.network import Network, Topology
 from twophase.simulation.run import Simulation, simulate_cases
 from twophase.simulation.state import State
+from twophase.simulation.violations import ExistingNetwork
 
 AS_IT_IS = -1  # in place of a catalogue row: the pipe keeps the size that it was given
+
+
+class SizeTable(NamedTuple):
+    """By pipe, or by pipe and option."""
+
+    diameter_m: Floats
+    loss_w_mk: Floats
+    cost_eur_m: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,31 +46,25 @@ class Trial:
     size: Ints
     simulation: Simulation
 
-    @cached_property
+    @property
     def costs(self) -> AnnualCosts:
-        return annual_costs(self.simulation)
+        return self.simulation.costs
 
-    @cached_property
+    @property
     def holds(self) -> bool:
-        """Whether it breaks no limit but those that the existing network broke already."""
         return not self.simulation.new_violations
 
     def beats(self, other: "Trial") -> bool:
-        """It holds, costs less in all, and its network does not cost more."""
-        cheaper = (
-            self.costs.total < other.costs.total - 1e-6
-            and self.costs.network <= other.costs.network
-        )
-        return self.holds and (cheaper or not other.holds)
+        return self.simulation.beats(other.simulation)
 
 
 class SizingProblem:
     """Tables of options have a column for each catalogue row, and a last one for `AS_IT_IS`."""
 
     def __init__(
-        self, source: District, route: Route, failing: tuple[str, ...], inherited: limits.Inherited
+        self, source: District, route: Route, failing: tuple[str, ...], existing: ExistingNetwork
     ) -> None:
-        self.source, self.route, self.failing, self.inherited = source, route, failing, inherited
+        self.source, self.route, self.failing, self.existing = source, route, failing, existing
         self.plants: Flags = _plants_on(source, route)
         part = part_of(source, route.pipes, route.consumers, self.plants)
         unset = np.full(len(part.plants), np.nan)
@@ -71,25 +77,23 @@ class SizingProblem:
         self.topology = Topology(self.district)
         self.cases = load_cases(self.district, failing)
         self.open: Flags = ~part.pipes.sized
-        self.heat_w: Floats = route.heat_w[route.pipes]
+        self.prices = Prices.of(self.district)
+        self.flow_kg_s: Floats = route.flow_kg_s[route.pipes]
         self.planned_w: Floats = part.plants.standing_w + route.added_w[self.plants]
 
     @cached_property
-    def options(self) -> Sizes:
-        district, count = self.district, len(self.open)
-        offer, given = catalogue_sizes(district), pipe_sizes(district)
-        own_loss = np.where(self.open, district.pipes.loss_w_mk, np.nan)[:, None]
-        return Sizes(
+    def options(self) -> SizeTable:
+        district, pipes, offer = self.district, self.district.pipes, self.district.catalogue
+        own_loss = np.where(self.open, pipes.loss_w_mk, np.nan)[:, None]
+        losses = np.where(np.isnan(own_loss), catalogue_loss_w_mk(district), own_loss)
+        return SizeTable(
             np.c_[
-                np.tile(offer.diameter_m, (count, 1)), np.where(self.open, 1.0, given.diameter_m)
+                np.tile(offer.inner_diameter_m, (len(pipes), 1)), given_or(bore_m(district), 1.0)
             ],
+            np.c_[losses, given_or(loss_w_mk(district), 0.0)],
             np.c_[
-                np.where(np.isnan(own_loss), offer.loss_w_mk, own_loss),
-                np.nan_to_num(given.loss_w_mk),
-            ],
-            np.c_[
-                np.outer(district.pipes.cost_factor, offer.cost_eur_m),
-                np.nan_to_num(given.cost_eur_m) * ~district.pipes.existing,
+                np.outer(pipes.cost_factor, offer.cost_eur_m),
+                given_or(pipe_price_eur_m(district), 0.0),
             ],
         )
 
@@ -119,11 +123,9 @@ class SizingProblem:
 
     def carries(self, flow_kg_s: Floats, state: State) -> Flags:
         """The options that carry a flow within the limits of a state's case."""
-        settings = limits.case_settings(self.district.settings, state.case)
+        settings = case_settings(self.district.settings, state.case)
         return (
-            pipe.utilisation(
-                flow_kg_s[:, None], self.options.diameter_m, self.roughness_m, settings
-            )
+            utilisation(flow_kg_s[:, None], self.options.diameter_m, self.roughness_m, settings)
             <= 1
         )
 
@@ -149,7 +151,7 @@ class SizingProblem:
         return replace(network, enlargeable=size != AS_IT_IS)
 
     def simulate(self, network: Network, near: Simulation | None = None) -> Simulation:
-        return simulate_cases(network, self.cases, self.inherited, self.planned_w, near)
+        return simulate_cases(network, self.cases, self.existing, self.planned_w, near)
 
     def trial(self, size: Ints, near: Simulation | None = None) -> Trial:
         return Trial(size, self.simulate(self.network(size), near))

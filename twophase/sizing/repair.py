@@ -3,20 +3,22 @@
 import numpy as np
 
 from twophase.model.arrays import Flags, Ints, max_by
-from twophase.simulation import limits
+from twophase.simulation.limits import MAX_PRESSURE
 from twophase.simulation.state import State
 from twophase.sizing.problem import SizingProblem, Trial
 
 _LEAST_GRADIENT_PA_M = 0.05
+_PER_LINE = 0.51  # of an excess of head: each line sheds half, and a little more as the flows move
+_BISECTIONS = 10
 
 
-def repaired(job: SizingProblem, trial: Trial) -> Trial:
+def repaired(problem: SizingProblem, trial: Trial) -> Trial:
     """A trial that holds, unless larger pipes cannot mend it. Sizes only grow, so this ends."""
     holding = None
     while trial.simulation.violations:
         # Relaying a pipe that is overloaded today can overload another in its loop.
         holding = trial if trial.holds else holding
-        size = np.maximum(trial.size, _enough_for_flows(job, trial))
+        size = np.maximum(trial.size, _enough_for_flows(problem, trial))
         if np.array_equal(size, trial.size):
             pressed = {
                 violation.case
@@ -25,42 +27,42 @@ def repaired(job: SizingProblem, trial: Trial) -> Trial:
             }
             for state in trial.simulation.states:
                 if state.case.name in pressed:
-                    size = np.maximum(size, _enough_for_pressure(job, trial.size, state))
+                    size = np.maximum(size, _enough_for_pressure(problem, trial.size, state))
         if np.array_equal(size, trial.size):
             break
-        trial = job.trial(size, trial.simulation)
+        trial = problem.trial(size, trial.simulation)
     return trial if trial.holds else holding or trial
 
 
-def _enough_for_flows(job: SizingProblem, trial: Trial) -> Ints:
-    return job.least(job.options.diameter_m, job.fitting_all_cases(trial.simulation))
+def _enough_for_flows(problem: SizingProblem, trial: Trial) -> Ints:
+    return problem.least(problem.options.diameter_m, problem.fitting_all_cases(trial.simulation))
 
 
-def _enough_for_pressure(job: SizingProblem, size: Ints, state: State) -> Ints:
+def _enough_for_pressure(problem: SizingProblem, size: Ints, state: State) -> Ints:
     """Cap the gradient on the ways to the consumers who set the head, as loosely as will do."""
     stream, district = state.stream, state.district
     users = district.consumers.node[state.drawing]
     at_users = max_by(users, np.zeros(len(users)), stream.node_count)
     component = state.network.topology.component
-    over_pa = (
-        max_by(component, limits.highest_pa(state), component.max() + 1)
-        - district.settings.hydraulics.max_pressure_pa
-    )
-    allowed_pa = (max_by(component[users], state.drop_pa[users], len(over_pa)) - 0.51 * over_pa)[
-        component
-    ]
+    excess_pa = state.highest_pa - problem.existing.allowed(MAX_PRESSURE, district, state.case)
+    over_pa = max_by(component, excess_pa, component.max() + 1)
+    allowed_pa = (
+        max_by(component[users], state.drop_pa[users], len(over_pa)) - _PER_LINE * over_pa
+    )[component]
     on_way = (
         stream.moving & (stream.largest_behind(at_users + state.drop_pa) > allowed_pa)[stream.down]
     )
-    gradients, rows = job.gradients_pa_m(state), np.arange(len(size))
+    gradients, rows = problem.gradients_pa_m(state), np.arange(len(size))
     feeding = district.plants.node[state.plant_flow_kg_s > 0]
 
     def capped(cap_pa_m: float) -> Ints:
-        flat: Flags = job.fitting(gradients <= cap_pa_m)
-        return np.where(on_way, np.maximum(size, job.least(job.options.diameter_m, flat)), size)
+        flat: Flags = problem.fitting(gradients <= cap_pa_m)
+        return np.where(
+            on_way, np.maximum(size, problem.least(problem.options.diameter_m, flat)), size
+        )
 
     low, high = _LEAST_GRADIENT_PA_M, float(state.gradient_pa_m.max(initial=1.0))
-    for _ in range(10):
+    for _ in range(_BISECTIONS):
         cap_pa_m = float(np.sqrt(low * high))
         drops_pa = gradients[rows, capped(cap_pa_m)] * state.network.length_m - state.boost_pa
         worst_pa = state.drop_pa + stream.largest_behind(at_users, drops_pa)

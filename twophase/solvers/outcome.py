@@ -5,7 +5,7 @@ from enum import StrEnum
 
 class Outcome(StrEnum):
     OPTIMAL = "optimal"  # within the gap or tolerance asked for; local for an NLP
-    ACCEPTABLE = "acceptable"  # feasible, and optimal to a looser tolerance only
+    ACCEPTABLE = "acceptable"  # feasible, but not shown to be within that gap or tolerance
     TIME_LIMIT = "time_limit"
     ITERATION_LIMIT = "iteration_limit"
     INFEASIBLE = "infeasible"

@@ -73,7 +73,7 @@ def _check_runner(jobs: int | None, scheduler: str | None, nlp_solver: str) -> N
     if jobs is not None and (not isinstance(jobs, Integral) or jobs < 1):
         raise InputError(Problem(f"jobs is {quoted(jobs)}", "Give a whole number, 1 or more."))
     if scheduler is None:
-        solvers.nlp_solver(nlp_solver)  # a cluster may have a solver that its client lacks
+        solvers.nlp_solver_named(nlp_solver)  # a cluster may have a solver that its client lacks
     elif not isinstance(scheduler, str) or not scheduler.strip():
         remedy = "Give its address, as in tcp://127.0.0.1:8786."
         raise InputError(Problem(f"the scheduler is {quoted(scheduler)}", remedy))

@@ -8,9 +8,11 @@ import pandas as pd
 from twophase.model.district import District
 from twophase.model.units import MM
 from twophase.physics import pipe
-from twophase.physics.sizes import Sizes, catalogue_flows_kg_s, catalogue_sizes
+from twophase.physics.sizes import catalogue_loss_w_mk
+from twophase.simulation.capacity import catalogue_flows_kg_s
 from twophase.sizing.nlp.penalization import UNPENALIZED, Penalization, stages_of
 from twophase.sizing.nlp.windows import Windows
+from twophase.sizing.problem import SizeTable
 
 _POINTS = 101
 
@@ -31,9 +33,9 @@ def penalty_profiles(district: District, methods: Mapping[str, Penalization]) ->
 def _profile(
     district: District, method: Penalization, window: np.ndarray, flow_kg_s: float
 ) -> pd.DataFrame:
-    offer, settings = catalogue_sizes(district), district.settings
-    tables = (offer.diameter_m, offer.loss_w_mk, offer.cost_eur_m)
-    options = Sizes(*(np.tile(table, (_POINTS, 1)) for table in tables))
+    offer, settings = district.catalogue, district.settings
+    tables = (offer.inner_diameter_m, catalogue_loss_w_mk(district), offer.cost_eur_m)
+    options = SizeTable(*(np.tile(table, (_POINTS, 1)) for table in tables))
     windows, position = Windows(options, np.tile(window, (_POINTS, 1))), np.linspace(0, 1, _POINTS)
     seen, roughness_m = (
         windows.sizes(position, stages_of(method)[-1]),

@@ -3,7 +3,6 @@
 Both answer with a plain record, which can be stored as JSON.
 """
 
-import time
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any, TypeAlias
@@ -13,13 +12,13 @@ import numpy as np
 from twophase.model.arrays import Floats
 from twophase.model.design import Design
 from twophase.model.district import District
-from twophase.pipeline.routing import Routed, routed
-from twophase.pipeline.sizing import Sized, finished, sized
+from twophase.pipeline.routing import VerifiedRoute, verified_route
+from twophase.pipeline.sizing import finished, sized_route
 from twophase.routing.route import Route, RoutingReport
 from twophase.simulation.run import simulate_existing
-from twophase.sizing.methods import Method, Sizing, by_rounding
+from twophase.sizing.methods import Method, SizingResult, by_rounding
 from twophase.sizing.problem import SizingProblem
-from twophase.solvers.nlp import nlp_solver
+from twophase.solvers.nlp import nlp_solver_named
 from twophase.solvers.outcome import Outcome
 
 Record: TypeAlias = dict[str, Any]
@@ -31,37 +30,30 @@ _ECONOMICS = ("cost_eur_mwh", "net_present_value_eur", "loss_share")
 
 
 def route_run(district: District, options: Mapping[str, Any]) -> Record:
-    found = routed(district, **options)
-    job = found.baseline.job
-    rounded = finished(found, Sized("round", found.baseline, 0.0))
+    found = verified_route(district, **options)
     return {
-        "route": asdict(job.route),
-        "failing": job.failing,
-        "inherited": list(job.inherited.items()),
+        "route": asdict(found.route),
+        "failing": found.baseline.problem.failing,
         "rounds": found.rounds,
-        "round_network_eur": rounded.summary["annual_eur"]["network"],
+        "round_network_eur": finished(found, found.baseline).summary["annual_eur"]["network"],
     }
 
 
-def _restored(district: District, record: Record) -> Routed:
-    started = time.monotonic()
+def _restored(district: District, record: Record) -> VerifiedRoute:
     parts: Record = {
         k: np.array(v) if isinstance(v, list) else v for k, v in record["route"].items()
     }
     report = RoutingReport(**{**parts["report"], "status": Outcome(parts["report"]["status"])})
-    inherited = {tuple(violation): value for violation, value in record["inherited"]}
-    job = SizingProblem(
-        district, Route(**{**parts, "report": report}), tuple(record["failing"]), inherited
-    )
-    baseline, before = by_rounding(job), simulate_existing(district, job.failing)
-    return Routed(baseline, before, record["rounds"], time.monotonic() - started)
+    route, failing = Route(**{**parts, "report": report}), tuple(record["failing"])
+    problem = SizingProblem(district, route, failing, simulate_existing(district, failing))
+    return VerifiedRoute(by_rounding(problem), record["rounds"], 0.0)
 
 
 def sizing_run(district: District, route: Record, method: Method, solver: str) -> Record:
     found = _restored(district, route)
-    result = sized(found, method, nlp_solver(solver))
-    sizing, design = result.sizing, finished(found, result)
-    continuous = method != "discrete" and sizing is not found.baseline
+    sizing = sized_route(found, method, nlp_solver_named(solver))
+    design = finished(found, sizing)
+    continuous = method != "discrete" and sizing.snapped is not found.baseline.snapped
     network_eur, round_eur = design.summary["annual_eur"]["network"], route["round_network_eur"]
     return {
         "status": ": ".join([sizing.status, " ".join(sizing.warnings)]).removesuffix(": "),
@@ -72,12 +64,12 @@ def sizing_run(district: District, route: Record, method: Method, solver: str) -
     }
 
 
-def _deviations(sizing: Sizing, continuous: bool) -> Record:
+def _deviations(sizing: SizingResult, continuous: bool) -> Record:
     """Equations (21) and (22), over the pipes that were to be sized."""
-    job, district = sizing.job, sizing.job.district
+    problem, district = sizing.problem, sizing.problem.district
     snapped_m = sizing.snapped.simulation.peak.network.diameter_m
     raw, projected = (
-        _over_nearest((diameter_m if continuous else snapped_m)[job.open], district)
+        _over_nearest((diameter_m if continuous else snapped_m)[problem.open], district)
         for diameter_m in (sizing.diameter_m, sizing.projected_diameter_m)
     )
     count = max(len(raw), 1)
@@ -85,7 +77,7 @@ def _deviations(sizing: Sizing, continuous: bool) -> Record:
         "mape_percent": 100 * abs(raw - 1).sum() / count,
         "md": 1 + (raw - 1).sum() / count,
         "mape_projected_percent": 100 * abs(projected - 1).sum() / count,
-        "pipe": district.pipes.id[job.open],
+        "pipe": district.pipes.id[problem.open],
         "error_percent": np.round(100 * abs(raw - 1), 6),
     }
 
@@ -95,13 +87,13 @@ def _over_nearest(diameter_m: Floats, district: District) -> Floats:
     return np.asarray(diameter_m / sizes_m[abs(sizes_m - diameter_m[:, None]).argmin(axis=1)])
 
 
-def _snapped_figures(sizing: Sizing) -> Record:
+def _snapped_figures(sizing: SizingResult) -> Record:
     """The state that the paper reports. The mean is its equation (23)."""
-    snapped, length_m = sizing.snapped, sizing.job.district.pipes.length_m
+    snapped, length_m = sizing.snapped, sizing.problem.district.pipes.length_m
     diameter_m = snapped.simulation.peak.network.diameter_m
     return {
         "snapped_mean_diameter_m": np.dot(diameter_m, length_m) / (length_m.sum() or 1.0),
-        "snapped_pipes_eur": snapped.costs.pipes,
+        "snapped_pipes_eur": snapped.costs["pipes"],
         "snapped_violations": len({(b.element, b.id) for b in snapped.simulation.new_violations}),
     }
 

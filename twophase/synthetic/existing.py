@@ -9,10 +9,10 @@ from twophase.model.arrays import Flags, Floats, Ints, sum_by
 from twophase.model.cases import peak_case
 from twophase.model.district import District
 from twophase.model.units import BAR, KW
-from twophase.physics import pipe
-from twophase.physics.sizes import catalogue_flows_kg_s, catalogue_sizes, roughness_m
+from twophase.physics.sizes import catalogue_loss_w_mk
+from twophase.simulation.capacity import catalogue_flows_kg_s, utilisation
 from twophase.simulation.hydraulics import solve_flows
-from twophase.simulation.network import Dispatch, Network, Topology
+from twophase.simulation.network import Dispatch, Network
 from twophase.simulation.steady_state import steady_state
 from twophase.synthetic.plants import design_flow_kg_s, excess_k
 
@@ -60,15 +60,13 @@ def laid_network(district: District, laid: Flags, reserve: Reserve) -> District:
 
 def _sized(district: District, planned_w: Floats) -> tuple[Network, Ints]:
     """Size for the worst outage, and again for the flows that these sizes give."""
-    offer, shares = catalogue_sizes(district), district.plants.capacity_w
+    bores_m, shares = district.catalogue.inner_diameter_m, district.plants.capacity_w
+    losses = catalogue_loss_w_mk(district)
     span_m = np.ptp(district.nodes.x) + np.ptp(district.nodes.y)
     target = {"hydraulics.max_gradient_pa_m": min(_TARGET_PA_M, _MOST_FALL_PA / span_m)}
     carried = catalogue_flows_kg_s(district.with_settings(target))[:-1]
     size = np.full(len(district.pipes), len(carried))
-    network = Network(
-        district, Topology(district), offer.diameter_m[size], offer.loss_w_mk[size],
-        roughness_m(district),
-    )  # fmt: skip
+    network = Network.of(district).resized(bores_m[size], losses[size])
     cases = [(shares, planned_w), *((feed, 0 * planned_w) for feed in _feeds(shares))]
     flows = np.zeros((len(cases), len(size)))
     for _ in range(_SIZING_ROUNDS):
@@ -77,7 +75,7 @@ def _sized(district: District, planned_w: Floats) -> tuple[Network, Ints]:
         )
         grown, worst = abs(flows[0]) / _OVERLOAD_WHEN_GROWN, abs(flows[1:]).max(axis=0)
         size = carried.searchsorted(np.maximum(grown, worst))
-        network = network.resized(offer.diameter_m[size], offer.loss_w_mk[size])
+        network = network.resized(bores_m[size], losses[size])
     return network, size
 
 
@@ -115,7 +113,7 @@ def _bottlenecks(network: Network, reserve: Reserve) -> Flags:
     flow = _flows_kg_s(
         network, district.plants.capacity_w, reserve.planned_w + reserve.unplanned_w, 0
     )
-    used = pipe.utilisation(flow, network.diameter_m, network.roughness_m, district.settings)
+    used = utilisation(flow, network.diameter_m, network.roughness_m, district.settings)
     tightest = np.argsort(-used, stable=True)[: 2 + round(_REPLACEABLE_SHARE * len(used))]
     return np.isin(np.arange(len(used)), tightest)
 

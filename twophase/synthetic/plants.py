@@ -13,7 +13,8 @@ from twophase.model.district import District
 from twophase.model.tables import Catalogue, Plants
 from twophase.model.units import KW
 from twophase.physics import pipe
-from twophase.physics.sizes import catalogue_flows_kg_s, catalogue_sizes
+from twophase.physics.sizes import catalogue_loss_w_mk
+from twophase.simulation.capacity import catalogue_flows_kg_s
 from twophase.synthetic.buildings import numbered
 
 # Steel mains beyond the default catalogue. Their prices only continue its trend.
@@ -131,6 +132,6 @@ def _quarter_heat_w(district: District) -> Floats:
     load_w = sum_by(consumers.node, consumers.peak_w, len(district.nodes))
     carried = design_flow_kg_s(district, forest.behind(load_w)[forest.order])
     size = catalogue_flows_kg_s(district)[:-1].searchsorted(carried)
-    loss_w_k = catalogue_sizes(district).loss_w_mk[size] * pipes.length_m[forest.pipe[forest.order]]
+    loss_w_k = catalogue_loss_w_mk(district)[size] * pipes.length_m[forest.pipe[forest.order]]
     load_w[forest.order] += loss_w_k * excess_k(district) * (carried > 0)
     return forest.behind(load_w)[district.plants.node]

@@ -18,7 +18,8 @@ from twophase.model.catalogue import default_catalogue
 from twophase.model.errors import InputError, name_some
 from twophase.model.settings import Settings, nest
 from twophase.model.units import KW, MM
-from twophase.physics.pipe import carried_heat_w, max_flow_kg_s
+from twophase.physics.pipe import carried_heat_w
+from twophase.simulation.capacity import max_flow_kg_s
 
 _YEAR_H = 8760
 _KELVIN = 273.15

@@ -1,9 +1,9 @@
 """A network at its peak load, as a file for pandapipes."""
 
 import os
-import tempfile
 from pathlib import Path
 
+from twophase.io.folders import replacing_file
 from twophase.model.design import Design
 from twophase.model.district import District
 from twophase.model.errors import InputError, Problem, quoted
@@ -31,7 +31,8 @@ def export_pandapipes(design: Design | District, file: str | os.PathLike[str]) -
     if not peak.drawing.any():
         raise InputError(Problem("no consumer draws heat", "Export a design that connects some."))
     text, notes = as_json(peak)
-    _write_whole(text, path)
+    with replacing_file(path) as draft:
+        draft.write_text(text, encoding="utf-8")
     return warnings + notes
 
 
@@ -48,15 +49,3 @@ def _checked_target(path: Path) -> Path:
         cause = f"will not write to {quoted(path)}: it is there already, and is no pandapipes file"
         raise InputError(Problem(cause, "Name a new file for --out, such as network.json."))
     return path
-
-
-def _write_whole(text: str, path: Path) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".twophase-", dir=path.parent) as scratch:
-            draft = Path(scratch) / "draft"
-            draft.write_text(text, encoding="utf-8")
-            draft.replace(path)
-    except OSError as error:
-        cause = f"cannot write to {quoted(path)}: {error.strerror or error}"
-        raise InputError(Problem(cause, "Choose another place for --out.")) from error

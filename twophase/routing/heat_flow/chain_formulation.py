@@ -1,254 +1,207 @@
-"""The heat-flow MILP on the reduced graph. Exact: it has the optimum of the model as printed."""
+"""The heat-flow MILP on the reduced graph: a choice of one mode for each chain and period.
 
-from collections import defaultdict
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+It has the optimum of the model as printed. Nodes that existing pipes join form a group: if one is
+fed, all are. Group 0 stands for all that have a plant.
+"""
+
+from functools import cached_property
+from math import inf
 
 import numpy as np
-import pyomo.environ as pyo
 
 from twophase.graph.components import connected_components
-from twophase.model.arrays import Flags, Floats
-from twophase.routing.heat_flow.chains import Affine, Chain, Mode, chains_of
-from twophase.routing.heat_flow.folding import Core, Option, unfold
+from twophase.graph.matrices import incidence
+from twophase.model.arrays import Flags, Floats, Ints, max_by, sum_by
+from twophase.routing.cuts import Arborescence
+from twophase.routing.heat_flow.chains import ModeTable, chains_of
+from twophase.routing.heat_flow.folding import Core, unfold
 from twophase.routing.plan import Plan
-from twophase.solvers.milp import total
-
-Terms: TypeAlias = list[tuple[float, Any]]
-
-
-@dataclass(frozen=True, eq=False)
-class Choice:
-    """A mode with its variables: whether it is chosen, and its flow if it has one."""
-
-    mode: Mode
-    chosen: Any
-    flow: Any
-
-    def terms(self, affine: Affine) -> Terms:
-        return [
-            (affine.at_zero, self.chosen),
-            *([(affine.slope, self.flow)] if affine.slope else []),
-        ]
+from twophase.solvers.linear import Linear
+from twophase.solvers.milp import Milp
 
 
-@dataclass(frozen=True, eq=False)
-class Arc:
-    """Heat running through a chain at the peak, from one group of nodes to another."""
-
-    tail: int
-    head: int
-    chosen: Any
-
-
-class ChainModel:
-    """Nodes that existing pipes join form a group: if one is fed, all are."""
-
+class ChainFormulation:
     def __init__(self, core: Core) -> None:
-        self.core, self.problem = core, core.problem
-        edges = core.problem.edges
-        self.periods = range(core.problem.period_count)
-        self.group: list[int] = connected_components(
-            core.problem.node_count, edges.start[edges.free], edges.end[edges.free]
-        ).tolist()
-        self.plant_groups = {self.group[node] for node in core.problem.sources.node}
-        self.meeting = _can_bind(core)
-        self.model = model = pyo.ConcreteModel()
-        model.binaries, model.reals = pyo.VarList(domain=pyo.Binary), pyo.VarList()
-        model.rows = pyo.ConstraintList()
-        self.cost: Terms = []
-        self.taken: dict[tuple[int, int], Terms] = defaultdict(list)  # by period and node
-        self.fed: dict[int, Any] = {}  # by group without a plant
-        self.arcs: list[Arc] = []
-        self.possible = True
+        self.core, self.problem, self.milp = core, core.problem, Milp()
+        self.chains, self.meeting = chains_of(core), _can_bind(core)
+        self.table = ModeTable(self.chains, core.problem.period_count, self.meeting)
+        self.ends = np.array([chain.ends for chain in self.chains], dtype=int).reshape(-1, 2)
+        self.options = [(node, option) for node, here in core.options.items() for option in here]
+        self.option_node = np.array([node for node, _ in self.options], dtype=int)
+        self.free = core.kept & core.problem.edges.free
+        self.free_flows: list[Linear] = []
+        self.plant_flows: list[Linear] = []
 
-        self.chains = {chain: self._one_mode(chain) for chain in chains_of(core)}
-        self.free_flows = self._existing_pipes()
-        self.plant_flows = self._plants()
-        self.options = self._optional_consumers()
-        self._node_balances()
-        self._no_heat_from_an_unfed_node()
-        model.objective = pyo.Objective(expr=total(self.cost) + core.constant_eur)
+        self.mode_columns, self.flow = self._one_mode_for_each_chain()
+        self.chosen = Linear.of(self.mode_columns)
+        self.option_columns = self.milp.columns("connected", len(self.options))
+        self.connected = Linear.of(self.option_columns)
+        self.added_kw, added_eur = self.problem.sources.added.added_to(self.milp)
+        for period in range(self.problem.period_count):
+            self._node_balance(period)
+        self.group, self.arcs = self._no_heat_from_an_unfed_node()
+        self.chain_eur = self._chain_costs()
+        self.milp.objective = self.chain_eur.sum() + added_eur + self._other_costs()  # (8)
 
-    def real(self, low: float | None, high: float | None) -> Any:
-        variable = self.model.reals.add()
-        variable.bounds = (low, None if high is None or np.isinf(high) else high)
-        return variable
+    def _affine(self, pairs: Floats) -> Linear:
+        """By mode."""
+        return self.chosen * pairs[:, 0] + self.flow * pairs[:, 1]
 
-    def _one_mode(self, chain: Chain) -> list[list[Choice]]:
-        """A cut holds in every period; a closed chain's flow may turn round between them."""
-        modes = [chain.modes(period, self.meeting) for period in self.periods]
-        reaches = set.intersection(*({m.reach for m in each if m.kind == "cut"} for each in modes))
-        cuts = {reach: self.model.binaries.add() for reach in sorted(reaches)}
-        choices = [
-            [self._choice(m, cuts) for m in each if m.kind != "cut" or m.reach in cuts]
-            for each in modes
+    def _one_mode_for_each_chain(self) -> tuple[Ints, Linear]:
+        table, milp, periods = self.table, self.milp, self.problem.period_count
+        # A cut is one decision for all periods.
+        alike = np.c_[table.chain, table.reach, np.where(table.cut, -1, np.arange(len(table)))]
+        _, first, decision = np.unique(alike, axis=0, return_index=True, return_inverse=True)
+        columns = milp.columns("mode", np.isin(np.arange(len(table)), first))[first][
+            decision.ravel()
         ]
-        dearest = self.real(None, None) if len(choices) > 1 else None
-        for period, each in enumerate(choices):
-            self.possible &= bool(each)
-            if not each:
-                continue
-            self.model.rows.add(total((1, choice.chosen) for choice in each) == 1)
-            for side, node in enumerate(chain.ends):
-                self.taken[period, node] += [t for c in each for t in c.terms(c.mode.taken[side])]
-            cost = [term for choice in each for term in choice.terms(choice.mode.cost_eur)]
-            if dearest is None:
-                self.cost += cost
-            else:
-                self.model.rows.add(total([*cost, (-1, dearest)]) <= 0)
-        self.cost += [(1, dearest)] * (dearest is not None)
-        return choices
+        chosen, (low, high) = Linear.of(columns), table.flow_kw.T
+        flow = milp.reals("through_kw", ~table.cut, 0.0, high)
+        each = chosen.summed_by(table.chain * periods + table.period, len(self.chains) * periods)
+        milp.equal("one_mode", each, 1.0)
+        milp.at_most("eq5_flow_only_if_chosen", flow, chosen * high, ~table.cut)
+        milp.at_most("least_flow_if_chosen", chosen * low, flow, low > 0)
+        return columns, flow
 
-    def _choice(self, mode: Mode, cuts: dict[tuple[int, int], Any]) -> Choice:
-        if mode.kind == "cut":
-            return Choice(mode, cuts[mode.reach], None)
-        low, high = mode.flow_kw
-        chosen, flow = self.model.binaries.add(), self.real(0, high)
-        self.model.rows.add(total([(1, flow), (-high, chosen)]) <= 0)
-        if low > 0:
-            self.model.rows.add(total([(1, flow), (-low, chosen)]) >= 0)
-        return Choice(mode, chosen, flow)
+    def _node_balance(self, period: int) -> None:
+        """Equation (6). Equation (5) is inside the modes."""
+        problem, table, milp, count = self.problem, self.table, self.milp, self.problem.node_count
+        edges, sources, now = problem.edges, problem.sources, table.period == period
+        old = milp.reals("existing_kw", self.free, -edges.capacity_kw, edges.capacity_kw)
+        heat = milp.reals("plant_kw", len(sources.node), 0.0, sources.most_kw)
+        optional_kw = np.array([option.load_kw[period] for _, option in self.options])
+        taken = (self.connected * optional_kw).summed_by(self.option_node, count)
+        for side in (0, 1):
+            by_mode = self._affine(table.taken_kw[:, side])[now]
+            taken += by_mode.summed_by(self.ends[table.chain[now], side], count)
+        arriving = old.mapped(incidence(count, edges.start, edges.end))
+        arriving += heat.summed_by(sources.node, count)
+        milp.equal("eq6_node_balance", arriving, taken + self.core.load_kw[:, period], self.forks)
+        growing = sources.added.most_kw > 0
+        standing_kw = np.where(growing, sources.standing_kw, 0.0)
+        milp.at_most("plant_capacity", heat, self.added_kw + standing_kw, growing)
+        self.free_flows.append(old)
+        self.plant_flows.append(heat)
 
-    def _existing_pipes(self) -> dict[tuple[int, int], Any]:
-        edges, flows = self.problem.edges, {}
-        for edge in np.flatnonzero(self.core.kept & edges.free).tolist():
-            most_kw = float(edges.capacity_kw[edge])
-            for period in self.periods:
-                flows[period, edge] = flow = self.real(-most_kw, most_kw)
-                self.taken[period, int(edges.start[edge])].append((1, flow))
-                self.taken[period, int(edges.end[edge])].append((-1, flow))
-        return flows
+    @cached_property
+    def forks(self) -> Flags:
+        edges, sources = self.problem.edges, self.problem.sources
+        old = np.r_[edges.start[self.free], edges.end[self.free]]
+        nodes = np.r_[self.ends.ravel(), old, sources.node, self.option_node]
+        return np.isin(np.arange(self.problem.node_count), nodes)
 
-    def _plants(self) -> dict[tuple[int, int], Any]:
-        sources, flows = self.problem.sources, {}
-        for plant, node in enumerate(sources.node.tolist()):
-            added = self.real(0, sources.addable_kw[plant]) if sources.addable_kw[plant] else None
-            self.cost += [(sources.invest_eur[plant], added)] * (added is not None)
-            for period in self.periods:
-                flows[period, plant] = heat = self.real(0, sources.most_kw[plant])
-                self.taken[period, node].append((-1, heat))
-                self.cost.append((sources.heat_eur[period, plant], heat))
-                if added is not None:
-                    self.model.rows.add(heat - added <= sources.standing_kw[plant])
-        return flows
-
-    def _optional_consumers(self) -> list[tuple[int, Option, Any]]:
-        options = []
-        for node, here in self.core.options.items():
-            for option in here:
-                connected = self.model.binaries.add()
-                options.append((node, option, connected))
-                self.cost.append((option.cost_eur, connected))
-                for period in self.periods:
-                    self.taken[period, node].append((option.load_kw[period], connected))
-        return options
-
-    def _node_balances(self) -> None:
-        """Equation (6)."""
-        for (period, node), terms in self.taken.items():
-            load_kw = self.core.load_kw[node, period]
-            if any(factor for factor, _ in terms):
-                self.model.rows.add(total(terms) == -load_kw)
-            else:
-                self.possible &= not load_kw
-
-    def _no_heat_from_an_unfed_node(self) -> None:
+    def _no_heat_from_an_unfed_node(self) -> tuple[Ints, Arborescence]:
         """These rows cut off no optimum, but they close most of the gap that the big-M leaves."""
-        for period, node in self.taken:
-            group = self.group[node]
-            if period == 0 and group not in self.plant_groups:
-                self.fed[group] = self.fed[group] if group in self.fed else self.real(0, 1)
-                if self.core.load_kw[node, 0] > 0:
-                    self.fed[group].lower = 1
-        entering: dict[int, Terms] = defaultdict(list)
-        for chain, (choices, *_) in self.chains.items():
-            groups = [self.group[node] for node in chain.ends]
-            for side in (0, 1) if groups[0] != groups[1] else ():
-                arcs = [
-                    Arc(groups[1 - side], groups[side], c.chosen)
-                    for c in choices
-                    if c.mode.enters(side)
-                ]
-                self.arcs += arcs
-                entering[groups[side]] += [(1, arc.chosen) for arc in arcs]
-                touching: Terms = [
-                    (1, c.chosen) for c in choices if c.mode.reach[side] or c.mode.enters(side)
-                ]
-                self._only_if_fed(groups[side], touching)
-        for node, _, connected in self.options:
-            self._only_if_fed(self.group[node], [(1, connected)])
-        for group, fed in self.fed.items():
-            surplus = total([*entering[group], (-1, fed)])
-            self.model.rows.add(surplus >= 0 if self.meeting else surplus == 0)
+        problem, table, milp, edges = self.problem, self.table, self.milp, self.problem.edges
+        group = connected_components(
+            problem.node_count, edges.start[edges.free], edges.end[edges.free]
+        )
+        others = np.setdiff1d(group[self.forks], group[problem.sources.node])
+        group = np.where(np.isin(group, others), others.searchsorted(group) + 1, 0)
+        count = len(others) + 1
+        needy = sum_by(group[self.forks], self.core.load_kw[self.forks, 0], count) > 0
+        unsure = ~needy & (np.arange(count) > 0)
+        fed = milp.reals("fed", unsure, 0.0, 1.0) + 1.0 * ~unsure
+        ends = group[self.ends]
+        between = (table.period == 0) & (ends[:, 0] != ends[:, 1])[table.chain]
+        for side, at in enumerate(ends.T):
+            touching = between & ((table.reach[:, side] > 0) | table.enters[:, side])
+            touched = self.chosen[touching].summed_by(table.chain[touching], len(ends))
+            milp.at_most("chain_needs_fed_end", touched, fed[at], unsure[at])
+        at = group[self.option_node]
+        milp.at_most("consumer_needs_fed_node", self.connected, fed[at], unsure[at])
+        mode, end = np.nonzero(table.enters & between[:, None])
+        tail, head = ends[table.chain[mode], 1 - end], ends[table.chain[mode], end]
+        entering = self.chosen[mode].summed_by(head, count)
+        require = milp.at_most if self.meeting else milp.equal
+        require("fed_by_a_chain", fed, entering, np.arange(count) > 0)
+        return group, Arborescence(tail, head, self.chosen[mode], fed)
 
-    def _only_if_fed(self, group: int, terms: Terms) -> None:
-        if group in self.fed and terms and not self.fed[group].lower:
-            self.model.rows.add(total([*terms, (-1, self.fed[group])]) <= 0)
+    def _chain_costs(self) -> Linear:
+        """Over several periods, at least that of the dearest: see `add_sizing_cuts`."""
+        table, count, periods = self.table, len(self.chains), self.problem.period_count
+        cost = self._affine(table.cost_eur).summed_by(
+            table.chain * periods + table.period, count * periods
+        )
+        if periods == 1:
+            return cost
+        dearest = self.milp.reals("chain_eur", count, -inf)
+        self.milp.at_most("sized_for_period", cost, dearest[np.repeat(np.arange(count), periods)])
+        return dearest
+
+    def _other_costs(self) -> Linear:
+        heat_eur = self.problem.sources.heat_eur
+        heat = [(kw * eur).sum() for kw, eur in zip(self.plant_flows, heat_eur, strict=True)]
+        consumers = self.connected * np.array([option.cost_eur for _, option in self.options])
+        return sum(heat, consumers.sum()) + self.core.constant_eur
+
+    def add_sizing_cuts(self, values: Floats) -> int:
+        """Price a chain pipe by pipe, where different periods set their sizes. Returns how many."""
+        edges, table, plan = self.problem.edges, self.table, self.plan(values)
+        real_eur = edges.fixed_eur * plan.built + edges.slope_eur * plan.size_kw
+        by_chain = np.array([real_eur[chain.edges].sum() for chain in self.chains])
+        short = by_chain > self.chain_eur.at(values) + 1e-7 * by_chain + 1e-4
+        fullest, pairs = abs(plan.inflow_kw).argmax(axis=0), np.zeros((len(table), 2))
+        for row in np.flatnonzero(short[table.chain]).tolist():
+            chain, period, mode = self.chains[table.chain[row]], table.period[row], table.modes[row]
+            slopes = (edges.slope_eur * (fullest == period))[chain.edges] * chain.sense
+            slopes[len(slopes) - mode.reach[1] :] *= -1  # those are fed from the far end
+            at_0, at_1 = (slopes @ chain.inflows_kw(period, mode, kw) for kw in (0.0, 1.0))
+            pairs[row] = (
+                at_0 + edges.fixed_eur[chain.reached(mode)].sum() * (period == 0),
+                at_1 - at_0,
+            )
+        cost = self._affine(pairs).summed_by(table.chain, len(self.chains))
+        self.milp.at_most("sized_pipe_by_pipe", cost, self.chain_eur, short)
+        return int(short.sum())
 
     def least_eur(self) -> float:
         """A bound that needs no solver: each chain's cheapest mode, and the cheapest heat."""
-        price = self.problem.sources.heat_eur.min(axis=1)
-        nodes = sorted({node for _, node in self.taken})
-        least = self.core.constant_eur + float((self.core.load_kw[nodes] @ price).sum())
-        least += sum(min(0.0, o.cost_eur + float(o.load_kw @ price)) for _, o, _ in self.options)
-        for chain, (choices, *_) in self.chains.items():
-            least += min(
-                c.mode.cost_eur.at_zero + min(0.0, c.mode.cost_eur.slope) * c.mode.flow_kw[1]
-                for c in choices
-            )
-            least += float((chain.load_kw @ price).sum())
-        return float(least)
+        table, price = self.table, self.problem.sources.heat_eur.min(axis=1)
+        cost_eur = (
+            table.cost_eur[:, 0] + np.minimum(table.cost_eur[:, 1], 0.0) * table.flow_kw[:, 1]
+        )
+        least = -max_by(table.chain, -cost_eur, len(self.chains), -inf).sum()
+        least += sum(min(0.0, o.cost_eur + float(o.load_kw @ price)) for _, o in self.options)
+        return float(least + self.core.constant_eur + (self.core.load_kw @ price).sum())
 
-    def start_from(self, plan: Plan) -> None:
-        """Set the binaries to a plan's; the solver completes the flows."""
-        for variable in self.model.reals.values():
-            variable.value = None
-        for chain, by_period in self.chains.items():
-            for choices, inflow_kw in zip(by_period, plan.inflow_kw, strict=True):
-                reach = chain.reach_of(inflow_kw)
-                for choice in choices:
-                    choice.chosen.value = int(choice.mode.reach == reach)
-        for _, option, connected in self.options:
-            connected.value = int(plan.connected[option.consumer])
+    def values_of(self, plan: Plan) -> Floats:
+        """The binaries of a plan; the solver completes the flows."""
+        table, values = self.table, np.zeros(len(self.milp))
+        reach = np.array([[c.reach_of(kw) for kw in plan.inflow_kw] for c in self.chains])
+        reach = reach.reshape(-1, len(plan.inflow_kw), 2)[table.chain, table.period]
+        values[self.mode_columns] = np.all(reach == table.reach, axis=1)
+        values[self.option_columns] = [plan.connected[o.consumer] for _, o in self.options]
+        return values
 
-    def connected(self) -> Flags:
-        """The consumers, by the values that the variables hold."""
+    def consumers(self, values: Floats) -> Flags:
         connected = self.problem.sinks.required.copy()
-        for _, option, variable in self.options:
-            connected[option.consumer] = (variable.value or 0) > 0.5
+        connected[[option.consumer for _, option in self.options]] = self.connected.at(values) > 0.5
         return connected
 
-    def built_shares(self) -> Floats:
-        """How fully the values that the variables hold build each edge."""
-        shares = (~self.core.kept).astype(float)
-        for chain, (choices, *_) in self.chains.items():
-            for choice in choices:
-                shares[chain.reached(choice.mode)] += choice.chosen.value or 0.0
+    def built_shares(self, chosen: Floats) -> Floats:
+        """How fully some shares of the modes build each edge."""
+        shares, table = (~self.core.kept).astype(float), self.table
+        for row in np.flatnonzero((chosen > 0) & (table.period == 0)).tolist():
+            shares[self.chains[table.chain[row]].reached(table.modes[row])] += chosen[row]
         return shares
 
     @property
     def loop_count(self) -> int:
-        return len(self.chains) - len(self.fed)
+        return len(self.chains) - (len(self.arcs.fed) - 1)
 
-    def plan(self) -> Plan:
-        """The solution that the variables hold, on the whole graph."""
-        problem, connected = self.problem, self.connected()
-        built = np.zeros(len(problem.edges), dtype=bool)
-        inflow_kw = np.zeros((len(self.periods), len(built)))
-        for chain, by_period in self.chains.items():
-            for period, choices in enumerate(by_period):
-                choice = max(choices, key=lambda c: c.chosen.value or 0)
-                flow_kw = 0.0 if choice.flow is None else choice.flow.value or 0.0
-                inflow_kw[period, chain.edges] = chain.inflows_kw(period, choice.mode, flow_kw)
-            built[chain.reached(choice.mode)] = True
-        for place, flow in self.free_flows.items():
-            inflow_kw[place] = flow.value or 0.0
-        plant_kw = np.zeros(problem.sources.heat_eur.shape)
-        for place, heat in self.plant_flows.items():
-            plant_kw[place] = max(heat.value or 0.0, 0.0)
+    def plan(self, values: Floats) -> Plan:
+        """An integer solution, on the whole graph."""
+        table, connected, flow_kw = self.table, self.consumers(values), self.flow.at(values)
+        built = np.zeros(len(self.problem.edges), dtype=bool)
+        inflow_kw = np.array([flow.at(values) for flow in self.free_flows])
+        for row in np.flatnonzero(self.chosen.at(values) > 0.5).tolist():
+            chain, period, mode = self.chains[table.chain[row]], table.period[row], table.modes[row]
+            inflow_kw[period, chain.edges] = chain.inflows_kw(period, mode, flow_kw[row])
+            built[chain.reached(mode)] = True
+        plant_kw = np.maximum([heat.at(values) for heat in self.plant_flows], 0.0)
         unfold(self.core, connected, built, inflow_kw)
-        return Plan(problem, built, connected, inflow_kw, plant_kw)
+        return Plan(self.problem, built, connected, inflow_kw, plant_kw)
 
 
 def _can_bind(core: Core) -> bool:

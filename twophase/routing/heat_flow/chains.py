@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -35,9 +35,6 @@ class Mode:
     taken: tuple[Affine, Affine]  # from the first and the last node; negative where heat arrives
     cost_eur: Affine
     flow_kw: tuple[float, float] = (0.0, 0.0)  # the range of x
-
-    def enters(self, side: int) -> bool:
-        return self.kind == "through" and not self.reach[side]
 
 
 class Feed:
@@ -186,3 +183,31 @@ def chains_of(core: Core) -> list[Chain]:
     passable[list(core.options)] = False
     found = in_series(edges.start, edges.end, core.kept & ~edges.free, passable)
     return [Chain(core, *series) for series in found]
+
+
+class ModeTable:
+    """Every mode of every chain in every period, chain by chain, as arrays."""
+
+    def __init__(self, chains: list[Chain], period_count: int, meeting: bool) -> None:
+        rows = []
+        for number, chain in enumerate(chains):
+            by_period = [chain.modes(period, meeting) for period in range(period_count)]
+            # A cut holds in every period; a closed chain's flow may turn round between them.
+            cuts = set.intersection(*({m.reach for m in ms if m.kind == "cut"} for ms in by_period))
+            for period, modes in enumerate(by_period):
+                rows += [(number, period, m) for m in modes if m.kind != "cut" or m.reach in cuts]
+        self.modes: list[Mode] = [mode for *_, mode in rows]
+        self.chain, self.period = np.array([row[:2] for row in rows], dtype=int).reshape(-1, 2).T
+        self.cut, self.through = (self._of("kind") == kind for kind in ("cut", "through"))
+        self.reach = self._of("reach").reshape(-1, 2).astype(int)  # by mode and end
+        self.taken_kw = self._of("taken").reshape(-1, 2, 2)  # by mode, end and `Affine`
+        self.cost_eur = self._of("cost_eur").reshape(-1, 2)
+        self.flow_kw = self._of("flow_kw").reshape(-1, 2)
+        # Heat runs through the chain and arrives at this end.
+        self.enters = self.through[:, None] & (self.reach == 0)
+
+    def __len__(self) -> int:
+        return len(self.modes)
+
+    def _of(self, name: str) -> Any:
+        return np.array([getattr(mode, name) for mode in self.modes])

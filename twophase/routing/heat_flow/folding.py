@@ -110,7 +110,12 @@ def _fold(core: Core, edge: int, leaf: int, root: int, cheapest_eur: Floats) -> 
     fullest_kw = gain * (sum((o.load_kw for o in options), load_kw).max() + loss_kw)
     if not certain and not options:
         return True
-    blocked = fullest_kw > edges.capacity_kw[edge] or core.problem.no_exit[root]
+    # Loads that are largest in different periods do not add up to the pipe's size.
+    loads_kw = np.array([load_kw, *(option.load_kw for option in options)])
+    apart = (
+        certain and options and not np.all(loads_kw == loads_kw.max(axis=1)[:, None], axis=0).any()
+    )
+    blocked = apart or fullest_kw > edges.capacity_kw[edge] or core.problem.no_exit[root]
     if blocked or (not certain and len(options) > 1):
         core.options.update({leaf: options} if options else {})
         return False

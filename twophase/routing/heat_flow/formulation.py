@@ -1,93 +1,56 @@
-"""The heat-flow MILP as printed, (5) to (8) of Lambert and Spliethoff (2024), on the whole graph.
+"""The heat-flow MILP as Lambert and Spliethoff (2024) print it: equations (5) to (8).
 
-It is far slower than the reduced model. It stands here as that model's oracle and benchmark.
+Arc `e` runs along edge `e` as it is drawn, and arc `e + len(edges)` against it. Each period has its
+own flows. The search solves an exact reformulation, `chain_formulation`, which is far quicker.
 """
 
-import time
-from collections import defaultdict
-from typing import Any
-
 import numpy as np
-import pyomo.environ as pyo
 
+from twophase.economics.items import Basis
 from twophase.routing.problem import HeatFlowProblem
-from twophase.solvers.session import MilpSession, Solved
+from twophase.simulation.limits import MAX_PRESSURE, MIN_PRESSURE, Omissions
+from twophase.solvers.milp import Milp
+
+OMITTED: Omissions = {
+    Basis.ELECTRICITY: "the model has no pressures",
+    MAX_PRESSURE: "the model has no pressures",
+    MIN_PRESSURE: "the model has no pressures",
+}
 
 
-def solve_unreduced(
-    problem: HeatFlowProblem, gap_eur: float = 1e-6, time_limit_s: float = 600
-) -> Solved:
-    deadline = time.monotonic() + time_limit_s
-    return MilpSession(unreduced_model(problem), "highs", deadline).solve(gap_eur)
+def printed_milp(problem: HeatFlowProblem) -> Milp:
+    edges, sources, sinks, nodes = problem.edges, problem.sources, problem.sinks, problem.node_count
+    edge = np.tile(np.arange(len(edges)), 2)
+    tail, head = np.r_[edges.start, edges.end], np.r_[edges.end, edges.start]
 
+    milp = Milp()
+    built = milp.reals("built", len(edges), high=1.0)
+    size = milp.reals("size_kw", len(edges))
+    connected = milp.binaries("connected", sinks.optional) + 1.0 * sinks.required
+    added, added_eur = sources.added.added_to(milp)
+    pipes_eur = (built * edges.fixed_eur + size * edges.slope_eur).sum()
+    cost_eur = pipes_eur + added_eur + (connected * sinks.cost_eur).sum() + problem.constant_eur
 
-def unreduced_model(problem: HeatFlowProblem) -> Any:
-    edges, sources, sinks = problem.edges, problem.sources, problem.sinks
-    lines, periods, plants = (
-        range(len(edges)),
-        range(problem.period_count),
-        range(len(sources.node)),
-    )
-    model = pyo.ConcreteModel()
-    model.built = pyo.Var(lines, bounds=(0, 1))
-    model.size = pyo.Var(lines, domain=pyo.NonNegativeReals)
-    model.used = pyo.Var(periods, lines, (0, 1), domain=pyo.Binary)
-    model.inflow = pyo.Var(periods, lines, (0, 1), domain=pyo.NonNegativeReals)
-    model.outflow = pyo.Var(periods, lines, (0, 1), domain=pyo.NonNegativeReals)
-    model.heat = pyo.Var(periods, plants, domain=pyo.NonNegativeReals)
-    model.added = pyo.Var(plants, bounds=lambda _, p: (0, sources.addable_kw[p]))
-    model.connected = pyo.Var(
-        range(len(sinks.node)),
-        domain=pyo.Binary,
-        bounds=lambda _, c: (int(sinks.required[c]), int(sinks.required[c] or sinks.optional[c])),
-    )
-    model.rows = pyo.ConstraintList()
-    for period in periods:
-        _pipe_balances(model, problem, period)
-        _node_balances(model, problem, period)
-        for plant in np.flatnonzero(np.isfinite(sources.standing_kw)).tolist():
-            model.rows.add(
-                model.heat[period, plant] <= sources.standing_kw[plant] + model.added[plant]
-            )
-    model.objective = pyo.Objective(
-        expr=sum(
-            edges.fixed_eur[e] * model.built[e] + edges.slope_eur[e] * model.size[e] for e in lines
+    for period, load_kw in enumerate(sinks.load_kw):
+        milp.scope = f"period{period},"
+        used = milp.binaries("used", ~problem.no_exit[tail])
+        inflow, outflow = milp.reals("inflow_kw", len(edge)), milp.reals("outflow_kw", len(edge))
+        heat = milp.reals("plant_kw", len(sources.node))
+
+        lost = inflow * edges.loss_share[edge] + used * edges.loss_kw[edge]
+        arriving = outflow.summed_by(head, nodes) + heat.summed_by(sources.node, nodes)
+        drawn = (connected * load_kw).summed_by(sinks.node, nodes) + problem.standing_loss_kw
+        limited = np.isfinite(sources.standing_kw)
+
+        milp.equal("eq5_pipe_balance", inflow - outflow, lost)
+        milp.at_most("eq5_flow_only_if_used", inflow, used * edges.capacity_kw[edge])
+        milp.equal("eq6_node_balance", arriving, inflow.summed_by(tail, nodes) + drawn)
+        milp.equal("one_direction", used.summed_by(edge, len(edges)), built)
+        milp.at_most("sized_for_flow", inflow.summed_by(edge, len(edges)), size)
+        milp.at_most(
+            "plant_capacity", heat - added, np.where(limited, sources.standing_kw, 0), limited
         )
-        + sum(sources.invest_eur[p] * model.added[p] for p in plants)
-        + sum(sources.heat_eur[place] * heat for place, heat in model.heat.items())
-        + sum(sinks.cost_eur[c] * connected for c, connected in model.connected.items())
-        + problem.constant_eur
-    )
-    return model
+        cost_eur += (heat * sources.heat_eur[period]).sum()
 
-
-def _pipe_balances(model: Any, problem: HeatFlowProblem, period: int) -> None:
-    """Equation (5), the big-M, and one direction at a time."""
-    edges = problem.edges
-    for edge in range(len(edges)):
-        ways = [(period, edge, way) for way in (0, 1)]
-        for way in ways:
-            lost = (
-                edges.loss_share[edge] * model.inflow[way] + edges.loss_kw[edge] * model.used[way]
-            )
-            model.rows.add(model.inflow[way] - model.outflow[way] == lost)
-            model.rows.add(model.inflow[way] <= edges.capacity_kw[edge] * model.used[way])
-            model.used[way].setub(int(not problem.no_exit[(edges.start, edges.end)[way[2]][edge]]))
-        model.rows.add(sum(model.used[way] for way in ways) == model.built[edge])
-        model.rows.add(sum(model.inflow[way] for way in ways) <= model.size[edge])
-
-
-def _node_balances(model: Any, problem: HeatFlowProblem, period: int) -> None:
-    """Equation (6)."""
-    edges, sinks = problem.edges, problem.sinks
-    gains: dict[int, list[Any]] = defaultdict(list)
-    for edge, ends in enumerate(zip(edges.start, edges.end, strict=True)):
-        for way in (0, 1):
-            gains[ends[way]].append(-model.inflow[period, edge, way])
-            gains[ends[1 - way]].append(model.outflow[period, edge, way])
-    for plant, node in enumerate(problem.sources.node):
-        gains[node].append(model.heat[period, plant])
-    for consumer, node in enumerate(sinks.node):
-        gains[node].append(-sinks.load_kw[period, consumer] * model.connected[consumer])
-    for node, terms in gains.items():
-        model.rows.add(sum(terms) == problem.standing_loss_kw[node])
+    milp.objective = cost_eur  # (8)
+    return milp

@@ -1,78 +1,61 @@
-"""A stronger bound for cities, from following each chain's heat on its own.
+"""A stronger bound for cities: Lagrangian relaxation of a multicommodity flow.
 
-The MILP's relaxation lets heat take the shortest ways over pipes that it hardly builds, because
-one big-M stands for all heat. Here the loads of each chain are a commodity, which may use a chain
-only as far as that is built. Written out, that is a million rows. So they are priced instead: each
-commodity pays a toll on each arc, and takes its cheapest way; each chain earns its tolls, and
-takes its cheapest mode. Any tolls give a bound, and subgradient steps raise it.
+The LP relaxation lets heat take the shortest ways over pipes that it hardly builds, because one
+big-M stands for all heat. Here the loads of each chain are a commodity, which may use an arc only
+as far as that is built. Written out, that is a million rows, so each gets a Lagrange multiplier
+instead. The problem then falls apart into a shortest path for each commodity and a cheapest mode
+for each chain. Any multipliers give a bound, and subgradient steps raise it.
 
 Capacities are dropped, and so is the heat lost in carrying lost heat. Both only lower the bound.
 """
 
 import time
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from twophase.graph.matrices import sparse
-from twophase.model.arrays import Floats, Ints, max_by, sum_by
-from twophase.routing.heat_flow.chain_formulation import ChainModel, Choice
+from twophase.model.arrays import Floats, Ints, max_by, ratio, sum_by
+from twophase.routing.heat_flow.chain_formulation import ChainFormulation
+from twophase.routing.heat_flow.chains import ModeTable
 
-_MOST_TOLLS = 6_000_000
+_MOST_MULTIPLIERS = 6_000_000  # beyond this, too few steps fit into the time limit
 _STEPS = 400
-# The first and the last step, as shares of an arc's mean price; the rest are relative to the step.
-_STEP_SHARES = (0.08, 0.003)
-_SOFTNESS, _FORK_STEP, _MEMORY = 5.0, 3.0, 0.7
-_SWEEPS = 3
+_STEP_SHARES = (0.08, 0.003)  # the first and the last step, as shares of an arc's mean price
+_SOFTNESS = 5.0  # in steps: modes this near to the cheapest share the choice, which damps zigzags
+_FORK_STEP = 3.0  # in steps: a fork's multiplier stands for many commodities
+_MEMORY = 0.7  # of the last subgradient
+_SWEEPS = 3  # of Bellman–Ford in an ordinary step
+_EXACT_EVERY = 10  # steps
+_AVERAGING = 0.03  # the weight of each step in the mean of the modes chosen
 _FAR = np.float32(1e30)
 
 
-def worthwhile(chains: ChainModel) -> bool:
+def worthwhile(chains: ChainFormulation) -> bool:
     """It knows one period, one price of heat and no optional consumer."""
     prices = chains.problem.sources.heat_eur
     simple = len(prices) == 1 and np.ptp(prices) == 0 and not chains.options
-    return bool(simple and 0 < len(chains.arcs) * len(chains.chains) <= _MOST_TOLLS)
+    return bool(simple and 0 < len(chains.arcs.tail) * len(chains.chains) <= _MOST_MULTIPLIERS)
 
 
-@dataclass(frozen=True, eq=False)
-class _Modes:
+class _Vertices:
     """A row to a mode, chain by chain; a meeting has one for each end of its range."""
 
-    choices: list[Choice]
-    chain: Ints
-    cost_eur: Floats  # with the heat that it takes, at the plants' price
-    taken_kw: Floats  # by mode and end
-    touches: Floats  # by mode and end: 1 where that fork must be fed
-    through: Ints  # the rows that are arcs
-    per_kw_eur: Floats  # by arc
-    side: Ints  # by arc: the end at which heat enters the chain
-
-
-def _modes(chains: ChainModel, price_eur: float) -> _Modes:
-    rows = [
-        (number, choice, flow_kw)
-        for number, (choices, *_) in enumerate(chains.chains.values())
-        for choice in choices
-        for flow_kw in (choice.mode.flow_kw if choice.mode.kind == "meet" else (0.0,))
-    ]
-    modes, flow_kw = [choice.mode for _, choice, _ in rows], np.array([row[2] for row in rows])
-    taken, cost = np.array([m.taken for m in modes]), np.array([m.cost_eur for m in modes])
-    taken_kw = taken[:, :, 0] + taken[:, :, 1] * flow_kw[:, None]
-    through = np.flatnonzero([mode.kind == "through" for mode in modes])
-    touches = (np.array([mode.reach for mode in modes]) > 0).astype(float)
-    side = touches[through].argmax(axis=1)
-    touches[through] = 1.0
-    return _Modes(
-        choices=[choice for _, choice, _ in rows],
-        chain=np.array([row[0] for row in rows]),
-        cost_eur=cost[:, 0] + cost[:, 1] * flow_kw + price_eur * taken_kw.sum(axis=1),
-        taken_kw=taken_kw,
-        touches=touches,
-        through=through,
-        per_kw_eur=np.maximum(cost[through, 1] + price_eur * taken[through, :, 1].sum(axis=1), 0.0),
-        side=side,
-    )
+    def __init__(self, table: ModeTable, price_eur: float) -> None:
+        meeting = ~table.cut & ~table.through
+        self.mode = mode = np.repeat(np.arange(len(table)), 1 + meeting)
+        upper = np.diff(mode, prepend=-1) == 0
+        flow_kw = table.flow_kw[mode, upper.astype(int)] * meeting[mode]
+        taken, cost = table.taken_kw[mode], table.cost_eur[mode]
+        self.chain = table.chain[mode]
+        self.taken_kw = taken[:, :, 0] + taken[:, :, 1] * flow_kw[:, None]  # by row and end
+        # With the heat that it takes, at the plants' price.
+        self.cost_eur = cost[:, 0] + cost[:, 1] * flow_kw + price_eur * self.taken_kw.sum(axis=1)
+        self.touches = 1.0 * ((table.reach > 0) | table.enters)[mode]  # that fork must be fed
+        # The rows that are arcs, and by arc its cost per kW and the end at which heat comes in.
+        self.through = arcs = np.flatnonzero(table.through[mode])
+        self.per_kw_eur = np.maximum(cost[arcs, 1] + price_eur * taken[arcs, :, 1].sum(axis=1), 0.0)
+        self.side = table.reach[mode[arcs]].argmax(axis=1)
 
 
 class _Ways:
@@ -116,21 +99,18 @@ class _Ways:
                 break
 
 
-class TollBound:
-    def __init__(self, chains: ChainModel) -> None:
+class LagrangianBound:
+    def __init__(self, chains: ChainFormulation) -> None:
         self.chains, core = chains, chains.core
         price_eur = float(chains.problem.sources.heat_eur.min())
-        number = {group: place + 1 for place, group in enumerate(chains.fed)}
-        fork = np.array([number.get(group, 0) for group in chains.group])
-        self.count = len(number) + 1
-        self.modes = modes = _modes(chains, price_eur)
-        self.ends = fork[np.array([chain.ends for chain in chains.chains])]
+        fork, self.count = chains.group, len(chains.arcs.fed)
+        self.modes = modes = _Vertices(chains.table, price_eur)
+        self.ends = fork[chains.ends]
         arcs = self.ends[modes.chain[modes.through]]
         self.head = arcs[np.arange(len(arcs)), 1 - modes.side]
         self.ways = _Ways(self.count, arcs[np.arange(len(arcs)), modes.side], self.head)
         self.first = modes.chain.searchsorted(np.arange(len(self.ends)))
-        nodes = np.array(sorted({node for _, node in chains.taken}))
-        fork_kw = sum_by(fork[nodes], core.load_kw[nodes, 0], self.count)
+        fork_kw = sum_by(fork, core.load_kw[:, 0] * chains.forks, self.count)
         self.constant_eur = core.constant_eur + price_eur * float(fork_kw.sum())
         # A fork's own load travels with that of one of its chains.
         forks, place = np.unique(self.ends, return_index=True)
@@ -144,43 +124,45 @@ class TollBound:
         self.enters = self.priced[modes.chain[modes.through], 1 - modes.side]
         self._start_prices()
 
-    def raised(self, deadline: float) -> float:
-        """The best bound found. The model's binaries are left at the mean of the modes chosen."""
+    def raised(self, deadline: float) -> tuple[float, Floats]:
+        """The best bound found, and by mode the mean share with which it was chosen."""
         lengths_eur = self.arc_eur * np.geomspace(*_STEP_SHARES, _STEPS)
         best, mean, started, step = -np.inf, np.zeros(len(self.modes.chain)), time.monotonic(), 0
         while step < _STEPS and self.ways.connected:
-            cost = self.carry + self.tolls
+            cost = self.carry + self.multipliers
             # Nearly the cheapest ways will do for a step; only the cheapest prove a bound.
-            distance, exact = self.ways.distances(cost, _SWEEPS if step % 10 else self.count + 1)
+            distance, exact = self.ways.distances(
+                cost, _SWEEPS if step % _EXACT_EVERY else self.count + 1
+            )
             bound, chosen = self._choose(distance, _SOFTNESS * lengths_eur[step])
-            best, mean = max(best, bound) if exact else best, 0.97 * mean + 0.03 * chosen
+            best, mean = max(best, bound) if exact else best, mean + _AVERAGING * (chosen - mean)
             self._step(cost, distance, chosen, lengths_eur[step])
             # Short of time, shorten the steps sooner.
             spent = (time.monotonic() - started) / max(deadline - started, 1e-9)
             step = max(step + 1, int(spent * _STEPS))
-        self._leave(mean)
-        return float(best)
+        shares = ratio(mean, np.add.reduceat(mean, self.first)[self.modes.chain])
+        return float(best), sum_by(self.modes.mode, shares, len(self.chains.table))
 
     def _start_prices(self) -> None:
-        """No tolls yet, and for feeding a fork what running through a chain typically adds."""
+        """Zero on the arcs; for feeding a fork, what running through a chain typically adds."""
         modes = self.modes
         cheapest_eur = np.minimum.reduceat(modes.cost_eur, self.first)[modes.chain]
         self.arc_eur = max(float(np.median((modes.cost_eur - cheapest_eur)[modes.through])), 1e-6)
         self.carry = np.outer(np.r_[modes.per_kw_eur, 0.0], self.most_kw).astype(np.float32)
         self.carry[-1] = _FAR
-        self.tolls, self.flow = np.zeros_like(self.carry), np.zeros_like(self.carry)
+        self.multipliers, self.flow = np.zeros_like(self.carry), np.zeros_like(self.carry)
         self.built = np.zeros(len(self.carry), dtype=np.float32)
         self.feeding = self.arc_eur * self.priced / np.bincount(self.ends.ravel())[self.ends]
 
     def _step(self, cost: Floats, distance: Floats, chosen: Floats, length_eur: float) -> None:
-        """Raise the tolls where heat runs over what is not built, and the price of unfed forks."""
+        """Raise the multipliers of arcs that carry more than is built, and of unfed forks."""
         through = chosen[self.modes.through]
         self.flow *= _MEMORY
         for side, amount in enumerate(self._by_chain(chosen, self.demand).T):
             self.ways.load(self.flow, cost, distance, self.ends[:, side], (1 - _MEMORY) * amount)
         self.built[:-1] += (1 - _MEMORY) * (through - self.built[:-1])
-        self.tolls += np.float32(length_eur) * (self.flow - self.built[:, None])
-        np.maximum(self.tolls, 0, out=self.tolls)
+        self.multipliers += np.float32(length_eur) * (self.flow - self.built[:, None])
+        np.maximum(self.multipliers, 0, out=self.multipliers)
         fed = sum_by(self.head, through * self.enters, self.count)
         unfed = self._by_chain(chosen, self.touches) - fed[self.ends]
         self.feeding = np.maximum(self.feeding + _FORK_STEP * length_eur * unfed, 0.0) * self.priced
@@ -190,25 +172,16 @@ class TollBound:
 
     def _choose(self, distance: Floats, softness_eur: float) -> tuple[float, Floats]:
         """The bound at these prices, and shares of the modes that favour each chain's cheapest."""
-        modes, tolls, feeding = self.modes, self.tolls, self.feeding
+        modes, multipliers, feeding = self.modes, self.multipliers, self.feeding
         way_eur = distance[self.ends, np.arange(len(self.ends))[:, None]]
         paid_eur = self.demand * way_eur[modes.chain] + self.touches * feeding[modes.chain]
         cost_eur = modes.cost_eur + paid_eur.sum(axis=1)
         fork_eur = sum_by(self.ends.ravel(), feeding.ravel(), self.count)
         cost_eur[modes.through] -= (
-            tolls[:-1].sum(axis=1, dtype=float) + fork_eur[self.head] * self.enters
+            multipliers[:-1].sum(axis=1, dtype=float) + fork_eur[self.head] * self.enters
         )
         least_eur = np.minimum.reduceat(cost_eur, self.first)
         shares = np.exp((least_eur[modes.chain] - cost_eur) / softness_eur)
         shares /= np.add.reduceat(shares, self.first)[modes.chain]
         # The distances are in single precision.
         return self.constant_eur + least_eur.sum() - 1e-5 * float(way_eur.sum()), shares
-
-    def _leave(self, shares: Floats) -> None:
-        if not shares.any():
-            return
-        shares = shares / np.add.reduceat(shares, self.first)[self.modes.chain]
-        for choice in self.modes.choices:
-            choice.chosen.set_value(0.0)
-        for choice, share in zip(self.modes.choices, shares.tolist(), strict=True):
-            choice.chosen.set_value(choice.chosen.value + share, skip_validation=True)

@@ -1,149 +1,164 @@
-"""Routing by the heat-flow MILP of Lambert and Spliethoff (2024): reduce, start, cut, branch."""
+"""The search on the heat-flow model: reduce, start, cut, branch."""
 
-import time
 from dataclasses import replace
 from math import inf
 
-from twophase.model.district import District
+import numpy as np
+
+from twophase.model.arrays import Floats
 from twophase.progress import log
-from twophase.routing.cuts import add_violated_cuts
+from twophase.routing.heat_data import heat_flow_problem
 from twophase.routing.heat_flow import lagrangian
-from twophase.routing.heat_flow.chain_formulation import ChainModel
+from twophase.routing.heat_flow.chain_formulation import ChainFormulation
 from twophase.routing.heat_flow.folding import folded
-from twophase.routing.options import RoutingOptions, gap_scale_eur, relative_gap
+from twophase.routing.heat_flow.formulation import OMITTED, printed_milp
 from twophase.routing.plan import Plan
-from twophase.routing.problem import HeatFlowProblem, heat_flow_problem, with_dearer_detours
-from twophase.routing.route import Route, RoutingReport
+from twophase.routing.problem import HeatFlowProblem
+from twophase.routing.proof import Proof
+from twophase.routing.route import Route
+from twophase.routing.search import Step, run_steps
 from twophase.routing.start import searched_plan
+from twophase.routing.task import Formulation, RoutingTask
+from twophase.solvers.milp import Solved
 from twophase.solvers.outcome import Outcome
 from twophase.solvers.session import MilpSession
 
 _MOST_CUT_ROUNDS = 60
-_SWEEPS = 50
-# Below this, the solver finds the optimum sooner than tolls and annealing would.
+_STALLED = 0.2  # of the wanted gap: a round of cuts that gains less is the last
+# From this many loops, the Lagrangian bound and annealing get further than the solver alone.
 _LARGE_FROM_LOOPS = 60
+_ANNEALING_SWEEPS = 50
+# The gap is relative to the pipes of the route found, and sizing cuts come one at a time.
+_MOST_BRANCHINGS = 12
+# Where the pressure is too high by the whole limit, a metre of detour for all heat costs as much
+# as this many metres of pipe.
+_DETOUR_WEIGHT = 1e3
 
 
-def route(district: District, options: RoutingOptions) -> Route:
-    """The best route within the time limit.
-
-    If the model is infeasible, the route that overloads least comes back with that status: the
-    linear losses may be to blame, and the simulator has the last word.
-    """
-    started = time.monotonic()
-    problem = heat_flow_problem(district, options.tightening)
+def route(task: RoutingTask) -> Route:
+    problem = heat_flow_problem(task)
+    # Corrections only restrict this model, so the bounds of earlier rounds hold for it.
+    proof = Proof[Plan](task.gap)
+    proof.raise_bound(
+        max((r.bound_eur for r in task.earlier if r.bound_eur is not None), default=-inf)
+    )
+    if not task.corrections.head_pa:
+        plan = HeatFlowSearch(problem, task, proof).run()
+        return plan.route(task, proof.report("heat-flow", plan.objective_eur))
     # The model has no pressures. Told that they are too high, it can only go more directly.
-    directness = options.tightening.head_pa / district.settings.hydraulics.max_pressure_pa
-    tolled = (
-        with_dearer_detours(problem, district.pipes.length_m, 1e3 * directness)
-        if directness
-        else problem
+    direct = Proof[Plan](task.gap)
+    plan = replace(
+        HeatFlowSearch(_with_dearer_detours(problem, task), task, direct).run(), problem=problem
     )
-    search = Search(tolled, options, started + options.time_limit_s)
-    status = search.run()
-    plan = replace(search.best, problem=problem)
-    proven = search.bound > -inf and not directness
-    report = RoutingReport(
-        formulation="heat-flow",
-        status=status,
-        objective_eur=plan.objective_eur,
-        bound_eur=min(search.bound, plan.objective_eur) if proven else None,
-        gap=search.gap if proven else None,
-        seconds=time.monotonic() - started,
-    )
-    return plan.route(district, report)
+    proof.record(Solved(direct.status))
+    if direct.best:
+        proof.offer(plan)
+    return plan.route(task, proof.report("heat-flow", plan.objective_eur))
 
 
-class Search:
-    """Holds the best plan and the best bound, while each step improves one of them."""
+def _with_dearer_detours(problem: HeatFlowProblem, task: RoutingTask) -> HeatFlowProblem:
+    edges, length_m = problem.edges, task.district.pipes.length_m
+    over = task.corrections.head_pa / task.district.settings.hydraulics.max_pressure_pa
+    eur_m = edges.fixed_eur.sum() / max(length_m.sum(), 1.0)
+    eur_kw = _DETOUR_WEIGHT * over * eur_m * length_m[edges.pipe] / problem.sinks.load_kw[0].sum()
+    return replace(problem, edges=replace(edges, slope_eur=edges.slope_eur + eur_kw * ~edges.free))
 
-    def __init__(self, problem: HeatFlowProblem, options: RoutingOptions, deadline: float) -> None:
-        self.problem, self.options = problem, options
-        self.best = searched_plan(problem, problem.sinks.required, self._share_of(deadline, 0.3))
-        self.chains = ChainModel(folded(problem))
-        self.session = MilpSession(self.chains.model, options.solver, deadline)
-        self.bound = -inf
-        log.info(
-            f"Routing: {len(problem.edges):,} pipes reduce to {len(self.chains.chains):,} chains"
-        )
 
-    @staticmethod
-    def _share_of(deadline: float, share: float) -> float:
-        now = time.monotonic()
-        return now + share * (deadline - now)
+class HeatFlowSearch:
+    def __init__(self, problem: HeatFlowProblem, task: RoutingTask, proof: Proof[Plan]) -> None:
+        self.problem, self.task, self.proof = problem, task, proof
+        self.model = ChainFormulation(folded(problem))
+        self.session = MilpSession(self.model.milp, task.solver)
+        self.relaxed: Floats | None = None
+        self.mode_shares: Floats = np.zeros(0)  # of the best relaxation
+        self.large = self.model.loop_count >= _LARGE_FROM_LOOPS
+        chains = len(self.model.chains)
+        log.info(f"Routing: {len(problem.edges):,} pipes reduce to {chains:,} chains")
 
-    @property
-    def gap(self) -> float:
-        if not self.best.within_capacity:
-            return inf
-        return relative_gap(self.best.objective_eur, self.bound, self.best.new_pipes_eur)
+    def steps(self) -> list[Step]:
+        def fractional() -> bool:
+            return self.relaxed is not None and not self._is_integer(self.relaxed)
 
-    def run(self) -> Outcome:
-        if not self.chains.possible:
-            return Outcome.INFEASIBLE
-        self.bound = self.chains.least_eur()
-        status = self._cut()
-        if status == Outcome.OPTIMAL and self.gap > self.options.gap:
-            self._improve()
-        # The gap is relative to the pipes of the plan found, so a smaller one needs a rerun.
-        for _ in range(3):
-            if status == Outcome.OPTIMAL and self.gap > self.options.gap:
-                status = self._branch()
-        if not self.best.within_capacity:
-            self.bound = -inf
-        return Outcome.OPTIMAL if self.gap <= self.options.gap else status
+        def city() -> bool:
+            return fractional() and self.large and lagrangian.worthwhile(self.model)
 
-    def _offer(self, plan: Plan, by_solver: bool = False) -> None:
-        better = plan.objective_eur < self.best.objective_eur or not self.best.within_capacity
-        if better and (by_solver or plan.within_capacity):
-            self.best = plan
+        branch = Step("branch", self._branch, lambda: not self.proof.timed_out)
+        return [
+            Step("start from edge swaps", self._start, time_share=0.3),
+            Step("solve the LP relaxation", self._relax),
+            Step("add connectivity cuts", self._cut, fractional, time_share=0.35),
+            Step("raise the Lagrangian bound", self._raise_bound, city, time_share=0.45),
+            Step("swap edges from the relaxation", self._round, fractional, time_share=0.8),
+            *[branch] * _MOST_BRANCHINGS,
+        ]
 
-    def _cut(self) -> Outcome:
-        """Tighten the relaxation, while cuts raise it and for a third of the time at most."""
-        enough = self._share_of(self.session.deadline, 0.35)
+    def run(self) -> Plan:
+        """The best plan, or else the one that overloads least."""
+        run_steps(self.steps(), self.proof.done, self.task.deadline)
+        return self.proof.best or self.first
+
+    def _start(self, deadline: float) -> None:
+        self.first = searched_plan(self.problem, self.problem.sinks.required, deadline)
+        self._offer(self.first)
+        self.proof.raise_bound(self.model.least_eur() if self.model.milp.possible else inf)
+
+    def _offer(self, plan: Plan) -> None:
+        if plan.within_capacity:
+            self.proof.offer(plan)
+
+    def _is_integer(self, values: Floats) -> bool:
+        return bool(np.all(abs(values - values.round())[self.model.milp.binary] < 1e-9))
+
+    def _relax(self, deadline: float) -> Floats | None:
+        solved = self.session.relaxation(deadline)
+        self.proof.raise_bound(inf if solved.status == Outcome.INFEASIBLE else solved.bound)
+        if (values := solved.values) is not None:
+            self.relaxed, self.mode_shares = values, self.model.chosen.at(values)
+            if self._is_integer(values):
+                self.proof.offer(self.model.plan(values))
+        return values
+
+    def _cut(self, deadline: float) -> None:
+        values, proof = self.relaxed, self.proof
+        least_gain_eur = _STALLED * proof.allowed_eur(self.first)
         for _ in range(_MOST_CUT_ROUNDS):
-            relaxed = self.session.relaxed()
-            stalled = relaxed.bound - self.bound < 0.2 * self.options.gap * self.best.new_pipes_eur
-            self.bound = max(self.bound, relaxed.bound)
-            log.debug(f"relaxation {relaxed.bound:,.2f}, gap {self.gap:.4%}")
-            if relaxed.status != Outcome.OPTIMAL or self.gap <= self.options.gap:
+            if (
+                values is None
+                or proof.done()
+                or not self.model.arcs.add_violated_cuts(self.model.milp, values)
+            ):
                 break
-            if stalled or time.monotonic() > enough or not add_violated_cuts(self.chains):
+            before_eur, values = self.model.milp.costs @ values, self._relax(deadline)
+            if values is not None and self.model.milp.costs @ values - before_eur < least_gain_eur:
                 break
-        return relaxed.status
 
-    def _improve(self) -> None:
-        """Take the relaxation's solution if it is whole, or else search on from it."""
-        values = (variable.value or 0.0 for variable in self.chains.model.binaries.values())
-        if all(min(value, 1 - value) < 1e-9 for value in values):
-            self._offer(self.chains.plan(), by_solver=True)
-            return
-        large = self.chains.loop_count >= _LARGE_FROM_LOOPS
-        if large and lagrangian.worthwhile(self.chains):
-            log.info(f"Routing: raising the bound from a gap of {self.gap:.3%}")
-            tolls = lagrangian.TollBound(self.chains)
-            self.bound = max(self.bound, tolls.raised(self._share_of(self.session.deadline, 0.45)))
-        if self.gap > self.options.gap:
-            deadline, connected = (
-                self._share_of(self.session.deadline, 0.8),
-                self.chains.connected(),
-            )
-            hint = self.chains.built_shares()
-            self._offer(searched_plan(self.problem, connected, deadline, _SWEEPS * large, hint))
+    def _raise_bound(self, deadline: float) -> None:
+        log.info(f"Routing: raising the bound from a gap of {self.proof.gap:.3%}")
+        bound_eur, shares = lagrangian.LagrangianBound(self.model).raised(deadline)
+        self.proof.raise_bound(bound_eur)
+        self.mode_shares = shares if shares.any() else self.mode_shares
 
-    def _branch(self) -> Outcome:
-        warm = self.best.within_capacity
-        log.info(
-            f"Routing: branching from a gap of {self.gap:.3%}"
-            if self.gap < 1
-            else "Routing: branching"
+    def _round(self, deadline: float) -> None:
+        assert self.relaxed is not None
+        connected, hint = (
+            self.model.consumers(self.relaxed),
+            self.model.built_shares(self.mode_shares),
         )
-        if warm:
-            self.chains.start_from(self.best)
-        solved = self.session.solve(
-            0.999 * self.options.gap * gap_scale_eur(self.best.new_pipes_eur), warm
-        )
-        self.bound = max(self.bound, solved.bound)
-        if solved.objective < inf:
-            self._offer(self.chains.plan(), by_solver=True)
-        return solved.status
+        sweeps = _ANNEALING_SWEEPS * self.large
+        self._offer(searched_plan(self.problem, connected, deadline, sweeps, hint))
+
+    def _branch(self, deadline: float) -> None:
+        model, proof = self.model, self.proof
+        proof.announce_branching()
+        start = model.values_of(proof.best) if proof.best else None
+        solved = self.session.solve(proof.allowed_eur(proof.best or self.first), deadline, start)
+        proof.record(solved)
+        if solved.values is not None:
+            proof.offer(model.plan(solved.values))
+            if self.problem.period_count > 1 and not proof.done():
+                model.add_sizing_cuts(solved.values)
+
+
+FORMULATION = Formulation(
+    route, OMITTED, splits_flows=False, milp=lambda task: printed_milp(heat_flow_problem(task))
+)

@@ -4,33 +4,22 @@ The flows say so already. Said again with directed arcs and cuts, it makes the r
 HydraulicNodes that existing pipes join form a group: if one is fed, all are.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from twophase.graph.chains import in_series
 from twophase.graph.components import connected_components
-from twophase.graph.matrices import sparse
 from twophase.model.arrays import Flags, Floats, Ints, sum_by
-from twophase.routing.cuts import weak_cuts
+from twophase.routing.cuts import Arborescence
 from twophase.routing.hydraulic.decisions import Decisions
-from twophase.solvers.milp import Linear
-
-
-@dataclass(frozen=True, eq=False)
-class Arborescence:
-    """Node 0 stands for all groups with a running plant."""
-
-    tail: Ints
-    head: Ints
-    chosen: Linear
-    fed: Linear
+from twophase.solvers.linear import Linear
 
 
 class Connectivity:
     def __init__(self, decisions: Decisions, running: Flags) -> None:
         """`running` is by plant and case."""
-        self.decisions, self.programme = decisions, decisions.programme
+        self.decisions, self.milp = decisions, decisions.milp
         problem, edges = decisions.problem, decisions.problem.edges
         laid = decisions.meshed & ~edges.new
         self.group = connected_components(len(problem.nodes), edges.start[laid], edges.end[laid])
@@ -47,11 +36,13 @@ class Connectivity:
         node, column = np.array(pairs, dtype=int).reshape(-1, 2).T
         needy = sum_by(self.group, decisions.problem.nodes.needy & ~decisions.dead, count) > 0
         self.used = needy | np.isin(np.arange(count), np.r_[self.ends, self.group[node]])
-        fed = self.programme.reals(self.used & ~needy, 0.0, 1.0) + needy.astype(float)
+        fed = self.milp.reals("fed", self.used & ~needy, 0.0, 1.0) + needy.astype(float)
         wanting = ~needy[self.group[node]]
-        self.programme.at_most(Linear.of(column), fed[self.group[node]], wanting)
+        self.milp.at_most(
+            "dead_end_needs_fed_node", Linear.of(column), fed[self.group[node]], wanting
+        )
         both_ends = decisions.built[np.tile(self.streets, 2)]
-        self.programme.at_most(both_ends, fed[self.ends], ~needy[self.ends])
+        self.milp.at_most("street_needs_fed_ends", both_ends, fed[self.ends], ~needy[self.ends])
         return fed
 
     def _tree(self, roots: list[int]) -> Arborescence:
@@ -60,12 +51,12 @@ class Connectivity:
         number[others] = np.arange(len(others)) + 1
         tail, head = number[self.ends], np.roll(number[self.ends], len(self.streets))
         arcs = (head > 0) & (head != tail)
-        chosen = self.programme.reals(arcs, 0.0, 1.0)
+        chosen = self.milp.reals("feeds", arcs, 0.0, 1.0)
         street = np.tile(np.arange(len(self.streets)), 2)
         either_way = chosen.summed_by(street, len(self.streets))
-        self.programme.at_most(either_way, self.decisions.built[self.streets])
+        self.milp.at_most("feeds_only_if_built", either_way, self.decisions.built[self.streets])
         fed = self.fed[others].summed_by(number[others], len(others) + 1)
-        self.programme.equal(chosen.summed_by(head, len(fed)), fed)
+        self.milp.equal("fed_by_a_street", chosen.summed_by(head, len(fed)), fed)
         return Arborescence(tail[arcs], head[arcs], chosen[arcs], fed)
 
     def chains(self, draw_kg_s: Floats) -> tuple[Linear, Floats]:
@@ -73,26 +64,27 @@ class Connectivity:
 
         Only a whole chain carries more than its own draw. Branching on that decides a main at once.
         """
-        decisions, edges = self.decisions, self.decisions.problem.edges
-        count, streets = len(self.group), self.streets
-        ends = np.r_[edges.start[streets], edges.end[streets]]
-        meshed = np.r_[edges.start[decisions.meshed], edges.end[decisions.meshed]]
-        inner = (np.bincount(ends, minlength=count) == 2) & (
-            np.bincount(meshed, minlength=count) == 2
+        decisions, problem, edges = (
+            self.decisions,
+            self.decisions.problem,
+            self.decisions.problem.edges,
         )
-        inner[decisions.problem.plants.node] = False
-        joined = inner[ends]
-        chain = connected_components(
-            count + len(edges), ends[joined], count + np.tile(streets, 2)[joined]
+        laid, passable = decisions.meshed & ~edges.new, np.ones(len(self.group), dtype=bool)
+        passable[np.r_[edges.start[laid], edges.end[laid], problem.plants.node]] = False
+        # A chain goes by its first edge.
+        count, of_edge, of_node = len(edges), np.arange(len(edges)), np.full(len(passable), -1)
+        for series in in_series(edges.start, edges.end, decisions.meshed & edges.new, passable):
+            of_edge[series.edges] = of_node[series.nodes[1:-1]] = series.edges[0]
+        inner = np.flatnonzero(of_node >= 0)
+        long = np.bincount(of_node[inner], minlength=count) > 0
+        whole, built = (
+            self.milp.binaries("chain_whole", long),
+            decisions.built.summed_by(of_edge, count),
         )
-        of_node, of_edge, chains = chain[:count][inner], chain[count:], chain.max() + 1
-        long = np.bincount(of_node, minlength=chains) > 0
-        whole = self.programme.binaries(long)
-        laid = decisions.built.summed_by(of_edge, chains)
-        self.programme.equal(
-            whole, laid - self.fed[self.group[inner]].summed_by(of_node, chains), long
-        )
-        return (whole + laid * ~long)[of_edge], sum_by(of_node, draw_kg_s[inner], chains)[of_edge]
+        fed = self.fed[self.group[inner]].summed_by(of_node[inner], count)
+        self.milp.equal("whole_if_no_gap", whole, built - fed, long)
+        own_kg_s = sum_by(of_node[inner], draw_kg_s[inner], count)
+        return (whole + built * ~long)[of_edge], own_kg_s[of_edge]
 
     @cached_property
     def loop_columns(self) -> Ints:
@@ -100,29 +92,20 @@ class Connectivity:
 
         Every built street then enters a group of its own, and none enters the first plant's.
         """
-        problem, programme, count = self.decisions.problem, self.programme, len(self.streets)
+        problem, milp, count = self.decisions.problem, self.milp, len(self.streets)
         sources = self.group[problem.plants.node]
         main = sources[np.argmax(np.bincount(self.group)[sources])]
         head = np.roll(self.ends, count)
-        entering = programme.reals((head != main) & (head != self.ends), 0.0, 1.0)
-        programme.at_most(entering.summed_by(head, len(self.fed)), self.fed)
-        columns = programme.real_columns(np.ones(count, dtype=bool), 0.0, 1.0)
+        entering = milp.reals("enters", (head != main) & (head != self.ends), 0.0, 1.0)
+        milp.at_most("entered_once", entering.summed_by(head, len(self.fed)), self.fed)
+        columns = milp.columns("closes_loop", count, binary=False)
         either_way = entering.summed_by(np.tile(np.arange(count), 2), count)
-        programme.at_most(self.decisions.built[self.streets], either_way + Linear.of(columns))
+        milp.at_most(
+            "enters_or_closes_loop",
+            self.decisions.built[self.streets],
+            either_way + Linear.of(columns),
+        )
         return columns
 
     def add_violated_cuts(self, values: Floats) -> int:
-        """Add the cuts that a relaxed solution breaks, and count them."""
-        count = 0
-        for tree in self.trees:
-            cuts = list(
-                weak_cuts(tree.tail, tree.head, tree.chosen.at(values), tree.fed.at(values))
-            )
-            if cuts:
-                row, arc = np.nonzero(
-                    [inside[tree.head] & ~inside[tree.tail] for _, inside in cuts]
-                )
-                entering = tree.chosen.mapped(sparse(1.0, row, arc, (len(cuts), len(tree.tail))))
-                self.programme.at_most(tree.fed[np.array([node for node, _ in cuts])], entering)
-            count += len(cuts)
-        return count
+        return sum(tree.add_violated_cuts(self.milp, values) for tree in self.trees)

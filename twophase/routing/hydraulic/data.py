@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from twophase.economics.investment import annuity
+from twophase.economics.objective import Prices
 from twophase.graph.components import connected_components, reached
-from twophase.model.arrays import Floats, sum_by
+from twophase.model.arrays import Flags, Floats, sum_by
 from twophase.model.cases import load_cases
 from twophase.model.district import District
-from twophase.model.settings import Settings
-from twophase.model.units import KW
-from twophase.physics.sizes import nominal_w_per_kg_s
+from twophase.routing.generation import CapacityCost
+from twophase.routing.heat_data import heat_flow_problem
 from twophase.routing.hydraulic.linearised import LinearisedCase
 from twophase.routing.hydraulic.problem import (
     Candidates,
@@ -21,64 +22,41 @@ from twophase.routing.hydraulic.problem import (
     HydraulicProblem,
     Origin,
 )
-from twophase.routing.options import RoutingOptions
-from twophase.routing.problem import HeatFlowProblem, heat_flow_problem
-from twophase.simulation import costs, limits
+from twophase.routing.task import RoutingTask
+from twophase.simulation.limits import GRADIENT
 
-_MOST_PERIODS = 3
-
-
-def financed(settings: Settings, years: float) -> float:
-    """The annuity with interest on the debt only; the equity is written off evenly."""
-    debt = settings.expansion.debt_share
-    return debt * costs.annuity(settings.economics.interest_rate, years) + (1 - debt) / years
+_MOST_PERIODS = 3  # each is a further set of flows; the simulation checks all
 
 
-def priced(district: District) -> District:
-    """The district whose ordinary economics are those of `[expansion]`.
-
-    A reward is what is left of a sale after the heat is paid for, so heat is then free.
-    """
-    settings, pipes, consumers = district.settings, district.pipes, district.consumers
-    cheaper = financed(settings, settings.economics.lifetime_years) / costs.pipe_annuity(settings)
-    district = replace(
-        district,
-        pipes=replace(pipes, cost_factor=pipes.cost_factor * cheaper),
-        consumers=replace(consumers, connection_eur=consumers.connection_eur * cheaper),
-    )
-    if settings.expansion.reward_eur_kwh is None:
-        return district
-    free = replace(district.plants, heat_cost_eur_kwh=np.zeros(len(district.plants)))
-    return replace(district, plants=free).with_settings(
-        {"economics.heat_price_eur_kwh": settings.expansion.reward_eur_kwh}
-    )
+def expansion_prices(district: District) -> Prices:
+    """With the paper's financing, and its reward: what is left of a sale once the heat is paid."""
+    expansion, rate = district.settings.expansion, district.settings.economics.interest_rate
+    if expansion.reward_eur_kwh is not None:
+        free = replace(district.plants, heat_cost_eur_kwh=np.zeros(len(district.plants)))
+        rewarded = {"economics.heat_price_eur_kwh": expansion.reward_eur_kwh}
+        district = replace(district, plants=free).with_settings(rewarded)
+    debt = expansion.debt_share  # the equity is written off evenly
+    return Prices.of(district, lambda years: debt * annuity(rate, years) + (1 - debt) / years)
 
 
 class HydraulicData:
-    def __init__(self, district: District, options: RoutingOptions) -> None:
-        self.district, self.tightening = district, options.tightening
-        self.heat: HeatFlowProblem = heat_flow_problem(priced(district), options.tightening)
-        self.lines = self._telling(
-            [
-                LinearisedCase(district, case, options.tightening, self.heat.coincidence)
-                for case in load_cases(district, options.failing)
-            ]
-        )
+    def __init__(self, task: RoutingTask) -> None:
+        self.task, self.district, self.prices = task, task.district, expansion_prices(task.district)
+        self.heat = heat = heat_flow_problem(task, self.prices)
+        cases = [
+            LinearisedCase(task, c, heat.coincidence)
+            for c in load_cases(task.district, task.failing)
+        ]
+        # Periods need flows of their own for their cost only where it matters which plant runs.
+        apart = np.ptp(self.prices.heat_delivered) > 0 and heat.period_count > 1
+        eur_kw = np.zeros((len(cases), len(task.district.plants)))
+        eur_kw[heat.cases if apart else 0] = heat.sources.heat_eur if apart else heat.peak_heat_eur
+        kept = eur_kw.any(axis=1) | _decisive(cases)
+        self.lines = [case for case, keep in zip(cases, kept, strict=True) if keep]
         self.draw_kg_s = self._by_case("draw_kg_s")
-        self.kw_per_kg_s = float(self.lines[0].kw_per_kg_s.mean())
-        load_kw = self.heat.sinks.load_kw.sum(axis=1)
-        self.heat_eur_kw: Floats = load_kw / load_kw[0] @ self.heat.sources.heat_eur
-
-    @staticmethod
-    def _telling(lines: list[LinearisedCase]) -> list[LinearisedCase]:
-        """The peak, the outages, and the worst periods that need more flow than the peak."""
-        more = {
-            line: np.maximum(line.draw_kg_s - 1.001 * lines[0].draw_kg_s, 0.0).sum()
-            for line in lines
-            if line.case.kind == "period"
-        }
-        worst = sorted(more, key=lambda line: -more[line])[:_MOST_PERIODS]
-        return [line for line in lines if line not in more or (line in worst and more[line] > 0)]
+        self.weights = cases[0].point.plant_weights
+        mixed_kw = np.average(self._by_case("kw_per_kg_s"), axis=0, weights=self.weights)
+        self.kw_per_kg_s, self.heat_eur = float(mixed_kw[0]), eur_kw[kept].T * mixed_kw
 
     def _by_case(self, name: str) -> Floats:
         return np.column_stack([getattr(line, name) for line in self.lines])
@@ -86,10 +64,10 @@ class HydraulicData:
     def problem(self) -> HydraulicProblem:
         sinks, count = self.heat.sinks, len(self.district.pipes)
         nodes, rows = self._nodes(), np.flatnonzero(sinks.optional)
-        fixed_kw = self.heat.node_load_kw(sinks.required)[0].sum()
+        fixed_kw = self.heat.node_load_kw(sinks.required).sum(axis=1)
         constant_eur = self.heat.constant_eur + sinks.cost_eur @ sinks.required
-        constant_eur += self._unpaid_eur(fixed_kw, nodes.draw_kg_s[:, 0].sum())
-        cost_eur = sinks.cost_eur + self._unpaid_eur(sinks.load_kw[0], self.draw_kg_s[:, 0])
+        constant_eur += self._unpaid_eur(fixed_kw, nodes.draw_kg_s.sum(axis=0))
+        cost_eur = sinks.cost_eur + self._unpaid_eur(sinks.load_kw.T, self.draw_kg_s)
         return HydraulicProblem(
             edges=self._edges(),
             nodes=nodes,
@@ -101,15 +79,19 @@ class HydraulicData:
         )
 
     def _unpaid_eur(self, heat_kw: Floats, flow_kg_s: Floats) -> Floats:
-        """HydraulicPlants are paid by their flow. This corrects for heat that is not in step with it."""
-        return np.asarray((heat_kw - self.kw_per_kg_s * flow_kg_s) * self.heat_eur_kw.mean())
+        """Plants are paid by their flow. This corrects for heat that is not in step with it.
+
+        The last axis of the heat runs over the periods, and that of the flow over the cases.
+        """
+        due_eur_kw = np.average(self.heat.sources.heat_eur, axis=1, weights=self.weights)
+        paid_eur = np.average(self.heat_eur, axis=0, weights=self.weights)
+        return np.asarray((heat_kw * due_eur_kw).sum(axis=-1) - (flow_kg_s * paid_eur).sum(axis=-1))
 
     def _cases(self) -> Cases:
-        settings = [limits.case_settings(self.district.settings, c.case) for c in self.lines]
         largest_kg_s = self._by_case("largest_kg_s")[0]
         return Cases(
             outage=np.array([line.case.kind == "outage" for line in self.lines]),
-            steepest_pa_m=np.array([each.hydraulics.max_gradient_pa_m for each in settings]),
+            steepest_pa_m=np.array([GRADIENT.bound(self.district, c.case) for c in self.lines]),
             sizing_share=largest_kg_s[0] / largest_kg_s,
         )
 
@@ -139,7 +121,7 @@ class HydraulicData:
         loss_kw = priced_edges.loss_kw[:count]
         # What a simulated pipe loses is in the flows of its consumers already.
         loss_kg_s = loss_kw / kw * ~(abs(peak.latest.by("pipes", "flow_kg_s")) > 0)
-        most_kg_s = self.tightening.pipe_w / nominal_w_per_kg_s(self.district)
+        most_kg_s = self.task.corrections.pipe_kg_s
         capacity = np.column_stack(
             [
                 line.capacity_kg_s(most_kg_s * line.largest_kg_s / peak.largest_kg_s)
@@ -157,10 +139,11 @@ class HydraulicData:
             new=~pipes.existing,
             sized=pipes.sized,
             length_m=pipes.length_m,
-            fixed_eur=priced_edges.fixed_eur[:count] + self._unpaid_eur(loss_kw, loss_kg_s),
+            fixed_eur=priced_edges.fixed_eur[:count]
+            + self._unpaid_eur(loss_kw[:, None], loss_kg_s[:, None]),
             slope_eur=kw * priced_edges.slope_eur[:count],
-            fixed_annuity_eur=priced_edges.fixed_annuity_eur[:count],
-            slope_annuity_eur=kw * priced_edges.slope_annuity_eur[:count],
+            pipe_fixed_eur=priced_edges.pipe_fixed_eur[:count],
+            pipe_slope_eur=kw * priced_edges.pipe_slope_eur[:count],
             loss_kg_s=loss_kg_s,
             relay_eur=relaid(priced_edges.fixed_eur),
             relay_slope_eur=kw * relaid(priced_edges.slope_eur),
@@ -172,22 +155,29 @@ class HydraulicData:
         )
 
     def _plants(self) -> HydraulicPlants:
-        district, settings = self.district, self.district.settings
-        kw_per_kg_s, share = self._by_case("kw_per_kg_s"), self.tightening.plant_share
-        ample_kw = 2 * (self.draw_kg_s.sum(axis=0).max() * kw_per_kg_s.max())
-        ample_kw += 2 * (self.heat.edges.loss_kw.sum() + self.heat.standing_loss_kw.sum())
-        corners_kw = [0.0, *(kw for kw, _ in settings.expansion.generation_cost_kw_eur or ())]
-        most_kw = np.minimum(district.plants.addable_w / KW, ample_kw / share)
-        added_kw = np.minimum.outer(most_kw, [*corners_kw, np.inf])
-        years = settings.economics.plant_lifetime_years or settings.economics.lifetime_years
-        invest_eur = costs.plant_investment_eur(district, added_kw.T * KW).T
+        district, kw_per_kg_s = self.district, self._by_case("kw_per_kg_s")
+        share = self.task.corrections.plant_share * self.lines[0].inside
+        useful_kw = 2 * (self.draw_kg_s.sum(axis=0).max() * kw_per_kg_s.max())
+        useful_kw += 2 * (self.heat.edges.loss_kw.sum() + self.heat.standing_loss_kw.sum())
         return HydraulicPlants(
             node=district.plants.node,
-            heat_eur=self.heat_eur_kw * self.kw_per_kg_s,
-            share=share * self.lines[0].inside,
-            added_kw=added_kw,
-            added_eur=financed(settings, years) * invest_eur,
+            added=CapacityCost.of(
+                district, self.prices, useful_kw / share.min(), np.ones(len(share))
+            ),
+            share=share,
+            heat_eur=self.heat_eur,
             running=np.column_stack([line.case.running for line in self.lines]),
             kw_per_kg_s=kw_per_kg_s,
-            standing_kw=np.minimum(self._by_case("standing_kw"), ample_kw),
+            standing_kw=np.minimum(self._by_case("standing_kw"), useful_kw),
         )
+
+
+def _decisive(cases: list[LinearisedCase]) -> Flags:
+    """The peak, the outages, and the worst periods that need more flow than the peak."""
+    period = np.array([line.case.kind == "period" for line in cases])
+    more = (
+        np.array([(c.draw_kg_s - 1.001 * cases[0].draw_kg_s).clip(0.0).sum() for c in cases])
+        * period
+    )
+    worst = np.argsort(-more, stable=True).argsort() < _MOST_PERIODS
+    return np.asarray(~period | (worst & (more > 0)))

@@ -12,12 +12,13 @@ import numpy as np
 from twophase.graph.matrices import sparse
 from twophase.model.arrays import Flags, Ints
 from twophase.routing.hydraulic.problem import HydraulicProblem
-from twophase.solvers.milp import ONE, ZERO, Linear, Programme
+from twophase.solvers.linear import ONE, ZERO, Linear
+from twophase.solvers.milp import Milp
 
 
 class Decisions:
-    def __init__(self, problem: HydraulicProblem, programme: Programme) -> None:
-        self.problem, self.programme = problem, programme
+    def __init__(self, problem: HydraulicProblem, milp: Milp) -> None:
+        self.problem, self.milp = problem, milp
         edges = problem.edges
         self.forest, self.dead = problem.dead_ends()
         self.tips: Ints = np.flatnonzero(self.dead)
@@ -26,8 +27,8 @@ class Decisions:
         self.outward = np.where(self.meshed, 0.0, np.where(self.dead[edges.end], 1.0, -1.0))
         self.outward[~self.meshed & (self.forest.parent[edges.start] == edges.end)] = -1.0
 
-        self.consumer_columns = programme.binary_columns(np.ones(len(problem.candidates.row), bool))
-        self.street_columns = programme.binary_columns(self.meshed & edges.new)
+        self.consumer_columns = milp.columns("connected", len(problem.candidates.row))
+        self.street_columns = milp.columns("built", self.meshed & edges.new)
         self.hanging: dict[int, list[int]] = defaultdict(list)  # by node: what needs it fed
         node_columns = self._dead_end_columns()
         columns = np.where(edges.new, self.street_columns, ONE)
@@ -50,12 +51,12 @@ class Decisions:
             elif len(behind) == 1:
                 columns[node] = behind[0]
             elif behind:
-                columns[node] = self.programme.binary_columns(np.array([True]))[0]
+                columns[node] = self.milp.columns("branch_built", 1)[0]
                 forks += [(column, columns[node]) for column in behind]
             if columns[node] != ZERO:
                 hanging[int(forest.parent[node])].append(int(columns[node]))
         after, before = np.array(forks, dtype=int).reshape(-1, 2).T
-        self.programme.at_most(Linear.of(after), Linear.of(before))
+        self.milp.at_most("branch_needs_its_feed", Linear.of(after), Linear.of(before))
         return columns
 
     def _behind(self) -> Any:

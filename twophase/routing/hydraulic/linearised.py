@@ -2,86 +2,66 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
-import pandas as pd
 
 from twophase.graph.components import connected_components
 from twophase.model.arrays import Flags, Floats, given_or, max_by, ratio
 from twophase.model.cases import Case
-from twophase.model.district import District, return_c
-from twophase.model.units import GRAVITY_M_S2, KW, MM
+from twophase.model.district import District, matched
+from twophase.model.units import GRAVITY_M_S2, KW
 from twophase.physics import pipe
 from twophase.physics.simultaneity import coincident_share, part_load_share
-from twophase.physics.sizes import pipe_sizes, roughness_m
+from twophase.physics.sizes import bore_m, roughness_m
+from twophase.physics.temperatures import DesignPoint
 from twophase.routing.hydraulic.problem import KPA
-from twophase.routing.options import Tightening
 from twophase.routing.problem import LEAST_LOAD_KW
-from twophase.simulation import limits
+from twophase.routing.task import RoutingTask
+from twophase.simulation.capacity import catalogue_flows_kg_s
+from twophase.simulation.limits import MAX_PRESSURE, MIN_PRESSURE
 from twophase.simulation.network import LEAST_LENGTH_M
-from twophase.simulation.run import Simulation
 from twophase.simulation.state import State
+from twophase.simulation.supply import booster_pa
+from twophase.simulation.violations import NO_NETWORK, SOLVER_TOLERANCE, state_in
 
 # The simulator's dispatch needs a little room inside every capacity.
 _MARGIN = 2e-3
 # Equation (4) divides by the nominal flow. No pipe is taken to be less full than this share of
 # what is usual in its network.
 _LEAST_NOMINAL = 0.3
-_EXCUSED = 1 + limits.NO_WORSE / 4
-
-
-class Simulated:
-    """A case's state in a simulation, or else its peak, by the rows of the whole district."""
-
-    def __init__(self, district: District, simulation: Simulation | None, case: Case) -> None:
-        states = {state.case.name: state for state in simulation.states} if simulation else {}
-        self.district = district
-        self.state: State | None = states.get(case.name, simulation.peak if simulation else None)
-
-    def by(self, table: str, figure: str, part: str | None = None) -> Floats:
-        """An attribute of the state, or of a `part` of it; NaN for what was not simulated."""
-        ids = getattr(self.district, table).id
-        if self.state is None:
-            return np.full(len(ids), np.nan)
-        values = getattr(getattr(self.state, part) if part else self.state, figure)
-        rows = pd.Index(getattr(self.state.district, table).id).get_indexer(ids)
-        return np.asarray(np.r_[values, np.nan][rows])
 
 
 @dataclass(frozen=True, eq=False)
-class LinearisedCase:
+class Simulated:
+    """The figures of a state, by the rows of the whole district."""
+
     district: District
-    case: Case
-    tightening: Tightening
-    coincidence: float  # at the plants and at the peak, until a simulation tells better
+    state: State | None
 
-    @cached_property
-    def today(self) -> Simulated:
-        return Simulated(self.district, self.tightening.today, self.case)
+    def by(self, table: str, figure: str) -> Floats:
+        """An attribute of the state, such as `network.diameter_m`; NaN for what it lacks."""
+        rows = getattr(self.district, table)
+        if self.state is None:
+            return np.full(len(rows), np.nan)
+        return matched(attrgetter(figure)(self.state), getattr(self.state.district, table), rows)
 
-    @cached_property
-    def latest(self) -> Simulated:
-        return Simulated(self.district, self.tightening.latest or self.tightening.today, self.case)
 
-    @property
-    def inside(self) -> float:
-        return 1 - _MARGIN - self.tightening.margin
-
-    def _heat_kw(self, hot_c: Floats | float, cold_c: Floats | float) -> Floats:
-        """Of 1 kg/s: equation (1)."""
-        settings = self.district.settings
-        return np.asarray(
-            pipe.carried_heat_w(1.0, np.maximum(hot_c - cold_c, 1.0), 0, settings) / KW
+class LinearisedCase:
+    def __init__(self, task: RoutingTask, case: Case, coincidence: float) -> None:
+        """`coincidence` is that at the plants and at the peak, until a simulation tells better."""
+        self.district, self.case, self.coincidence = task.district, case, coincidence
+        self.existing, self.corrections = task.existing, task.corrections
+        self.point, latest = DesignPoint(task.district, case), task.corrections.latest
+        self.today = Simulated(task.district, task.existing.state(case))
+        self.latest = (
+            Simulated(task.district, state_in(latest.states, case)) if latest else self.today
         )
-
-    @cached_property
-    def nominal_draw_kg_s(self) -> Floats:
-        """By consumer, at the mean temperature of the running plants."""
-        plants, case = self.district.plants, self.case
-        weight = np.minimum(plants.most_w, case.load_w.sum()) * case.running
-        hot_c = float(np.average(case.supply_c, weights=weight + 1e-9))
-        load_kw = np.maximum(case.load_w / KW, LEAST_LOAD_KW)
-        return np.asarray(load_kw / self._heat_kw(hot_c, return_c(self.district)))
+        self.inside = 1 - _MARGIN - task.corrections.margin
+        # By consumer: equation (1a).
+        load_w = np.maximum(case.load_w, LEAST_LOAD_KW * KW)
+        self.nominal_draw_kg_s: Floats = load_w / self.point.consumer_w_per_kg_s
+        self.largest_kg_s = float(catalogue_flows_kg_s(task.district, case)[-1])
 
     @cached_property
     def draw_kg_s(self) -> Floats:
@@ -93,9 +73,8 @@ class LinearisedCase:
     def kw_per_kg_s(self) -> Floats:
         """By plant. Where it was simulated, this includes the return line's loss."""
         consumers = self.district.consumers
-        back_c = float(np.average(return_c(self.district), weights=self.nominal_draw_kg_s))
         share = part_load_share(np.array(self.coincidence), self.case.load_w, consumers.peak_w)
-        nominal = share * self._heat_kw(self.case.supply_c, back_c)
+        nominal = share * self.point.heat_w_per_kg_s(self.case.supply_c, self.point.return_c) / KW
         flow = given_or(self.latest.by("plants", "summed_plant_flow_kg_s"), 0.0)
         heat_kw = given_or(self.latest.by("plants", "plant_heat_w"), 0.0) / KW
         if not heat_kw.sum() > 0:
@@ -105,30 +84,17 @@ class LinearisedCase:
 
     @property
     def standing_kw(self) -> Floats:
-        """A plant may go on giving what it gives today, even beyond its capacity."""
-        plants, today_w = self.district.plants, given_or(self.today.by("plants", "plant_heat_w"), 0)
-        counted_w = self.inside * self.tightening.plant_share * plants.standing_w
-        excused_w = _EXCUSED * np.maximum(today_w - plants.standing_w - plants.addable_w, 0.0)
-        usable_w = np.maximum(counted_w, np.minimum(today_w * (1 + 1e-6), plants.standing_w))
-        return np.where(self.case.running, usable_w + excused_w, 0.0) / KW
-
-    @cached_property
-    def largest_kg_s(self) -> float:
-        settings = limits.case_settings(self.district.settings, self.case)
-        largest_m = self.district.catalogue.inner_diameter_m[-1:]
-        return float(pipe.max_flow_kg_s(largest_m, settings.pipes.roughness_mm * MM, settings)[0])
+        """With a margin, but no less than a plant gives today."""
+        counted = self.inside * self.corrections.plant_share
+        today_w = (1 + SOLVER_TOLERANCE) * given_or(self.today.by("plants", "plant_heat_w"), 0.0)
+        most_w = self.existing.standing_w(self.district, self.case)
+        usable_w = np.maximum(counted * most_w, np.minimum(today_w, most_w))
+        return np.where(self.case.running, usable_w, 0.0) / KW
 
     @cached_property
     def _design_kg_s(self) -> Floats:
-        """The most that each pipe carries, after simultaneity."""
-        district, sized = self.district, self.district.pipes.sized
-        flow = np.full(len(sized), self.largest_kg_s)
-        flow[sized] = pipe.max_flow_kg_s(
-            pipe_sizes(district).diameter_m[sized],
-            roughness_m(district)[sized],
-            limits.case_settings(district.settings, self.case),
-        )
-        return flow
+        """The most that each pipe carries within its limits, after simultaneity."""
+        return NO_NETWORK.capacity_kg_s(self.district, self.case)
 
     @cached_property
     def _pipe_share(self) -> Floats:
@@ -138,16 +104,18 @@ class LinearisedCase:
         full = coincident_share(count, 0.0, district.settings)
         full = part_load_share(full, self.case.load_w, district.consumers.peak_w)
         busy = abs(self.latest.by("pipes", "flow_kg_s")) > 0.5 * self._design_kg_s
-        return np.where(busy, self.latest.by("pipes", "pipes", "coincidence"), full)
+        return np.where(busy, self.latest.by("pipes", "coincidence.pipes"), full)
 
     def capacity_kg_s(self, most_kg_s: Floats) -> Floats:
-        """A pipe may go on carrying what it carries today, unless it is to be relaid for that."""
-        pipes = self.district.pipes
-        own = self._design_kg_s / self._pipe_share
-        today = abs(given_or(self.today.by("pipes", "summed_flow_kg_s"), 0.0))
-        relaid = pipes.replaceable & (self._design_kg_s < self.largest_kg_s)
-        excused = np.where(today <= own, today * (1 + 1e-6), _EXCUSED * today * ~relaid)
-        return np.maximum(np.minimum(self.inside * own, most_kg_s), excused)
+        """With a margin, but no less than a pipe carries today, unless it is to be relaid."""
+        relaid = self.district.pipes.replaceable & (self._design_kg_s < self.largest_kg_s)
+        allowed = np.where(
+            relaid, self._design_kg_s, self.existing.capacity_kg_s(self.district, self.case)
+        )
+        fits = abs(self.today.by("pipes", "flow_kg_s")) <= allowed
+        today = np.where(fits, abs(self.today.by("pipes", "summed_flow_kg_s")), 0.0)
+        planned = np.minimum(self.inside * allowed / self._pipe_share, most_kg_s)
+        return np.asarray(np.maximum(planned, (1 + SOLVER_TOLERANCE) * today))
 
     def drop_line(self) -> tuple[Floats, Floats]:
         """Resistance and offset of the sized pipes: equations (3) and (4).
@@ -162,44 +130,32 @@ class LinearisedCase:
             np.average(flow / full, weights=flow * district.pipes.sized + 1e-12) if len(flow) else 1
         )
         nominal = np.maximum(flow, _LEAST_NOMINAL * np.clip(usual, 0.01, 1.0) * full)
-        diameter_m = given_or(
-            self.latest.by("pipes", "diameter_m", "network"), pipe_sizes(district).diameter_m
-        )
+        diameter_m = given_or(self.latest.by("pipes", "network.diameter_m"), bore_m(district))
         length_m = np.maximum(district.pipes.length_m, LEAST_LENGTH_M)
 
         def drop_kpa(flow: Floats) -> Floats:
             steep = pipe.gradient_pa_m(flow, diameter_m, roughness_m(district), district.settings)
             return np.where(district.pipes.sized, steep * length_m / KPA, 0.0)
 
-        less = self.tightening.fitting_share * nominal
+        less = self.corrections.fitting_share * nominal
         resistance = (drop_kpa(share * nominal) - drop_kpa(share * less)) / (nominal - less)
         known = self.latest.by("pipes", "flow_kg_s")
         return resistance, given_or(drop_kpa(known) - resistance * simulated, 0.0)
 
     @property
     def lift_kpa(self) -> Floats:
-        """Of one line. A booster's lift follows the square of the load."""
-        peak_w = self.district.consumers.peak_w.sum()
-        level = min(self.case.load_w.sum() / peak_w, 1.0) if peak_w > 0 else 1.0
-        return np.asarray(self.district.pipes.booster_pa * level**2 / 2 / KPA)
+        """Of one line."""
+        return booster_pa(self.district, self.case) / 2 / KPA
 
     def pressure_bounds(self) -> tuple[Floats, Floats]:
-        """Ceiling and floor by node: equation (10). One that is broken today may stay so."""
-        district, today = self.district, self.today
-        hydraulics, column_pa = district.settings.hydraulics, _column_pa(district)
-        highest_pa = np.fmax(
-            hydraulics.max_pressure_pa * (1 - _MARGIN) - self.tightening.head_pa,
-            _excused(today.by("nodes", "supply_pa"), hydraulics.max_pressure_pa),
-        )
-        least_pa = limits.min_pressure_pa(district, self.case)
-        lowest_pa = np.fmin(least_pa, -_excused(-today.by("nodes", "return_pa"), -least_pa))
-        resting_pa = hydraulics.static_pressure_pa - column_pa
+        """Ceiling and floor by node: equation (10)."""
+        district, hydraulics = self.district, self.district.settings.hydraulics
+        margin_pa = _MARGIN * hydraulics.max_pressure_pa + self.corrections.head_pa
+        highest_pa = self.existing.planned(MAX_PRESSURE, district, self.case, margin_pa)
+        lowest_pa = self.existing.planned(MIN_PRESSURE, district, self.case, 0.0)
+        resting_pa = hydraulics.static_pressure_pa - _column_pa(district)
         ceiling_pa = highest_pa - resting_pa - hydraulics.substation_pa
         return ceiling_pa / KPA, (lowest_pa - resting_pa) / KPA
-
-
-def _excused(today: Floats, most: float) -> Floats:
-    return np.asarray(today + abs(today) * np.where(today > most, _EXCUSED - 1, 1e-6))
 
 
 def _column_pa(district: District) -> Floats:

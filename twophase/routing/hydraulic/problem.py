@@ -12,6 +12,7 @@ import numpy as np
 
 from twophase.graph.forest import Forest, dead_ends, in_loops
 from twophase.model.arrays import Flags, Floats, Ints
+from twophase.routing.generation import CapacityCost
 
 KPA = 1e3
 
@@ -23,11 +24,11 @@ class HydraulicEdges:
     new: Flags
     sized: Flags
     length_m: Floats
-    # Of building it, and for each kg/s that it is sized for. The annuities are part of the costs.
+    # Of building it, and for each kg/s that it is sized for. The next two are the pipe's part.
     fixed_eur: Floats
     slope_eur: Floats
-    fixed_annuity_eur: Floats
-    slope_annuity_eur: Floats
+    pipe_fixed_eur: Floats
+    pipe_slope_eur: Floats
     loss_kg_s: Floats  # the flow that makes up for a new pipe's heat loss
     # Relaying an existing pipe: its annuity, that of each kg/s gained, and the most to be gained.
     relay_eur: Floats
@@ -80,12 +81,10 @@ class Candidates:
 @dataclass(frozen=True, eq=False)
 class HydraulicPlants:
     node: Ints
-    heat_eur: Floats  # for each kg/s at the peak
+    added: CapacityCost
     share: Floats  # of added capacity that may be counted on
-    # By plant and corner of its cost curve, from nothing to all that can be added.
-    added_kw: Floats
-    added_eur: Floats
     # By case.
+    heat_eur: Floats  # for each kg/s
     running: Flags
     kw_per_kg_s: Floats
     standing_kw: Floats
@@ -121,6 +120,15 @@ class HydraulicProblem:
     @property
     def case_count(self) -> int:
         return len(self.cases.outage)
+
+    @property
+    def present(self) -> Flags:
+        """The nodes that aggregation has left."""
+        listed = np.r_[self.edges.start, self.edges.end, self.plants.node]
+        return np.isin(np.arange(len(self.nodes)), listed)
+
+    def steepest_kpa(self, case: int) -> Floats:
+        return float(self.cases.steepest_pa_m[case]) * self.edges.length_m / KPA
 
     def dead_ends(self) -> tuple[Forest, Flags]:
         return dead_ends(len(self.nodes), self.edges.start, self.edges.end, self.plants.node)

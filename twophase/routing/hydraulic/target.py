@@ -5,25 +5,25 @@ import numpy as np
 from twophase.graph.paths import along_pipes
 from twophase.model.cases import load_cases
 from twophase.model.district import District
-from twophase.routing.options import RoutingOptions
+from twophase.routing.task import RoutingTask
 
-_USUAL_PA_M = 100.0
-_FLATTER = (1.0, 0.3, 0.05)
+_USUAL_PA_M = 100.0  # a common design gradient
+_FLATTER = (1.0, 0.3, 0.05)  # shares of it: about one and two catalogue sizes wider
 _DETOUR = 1.5  # of the cheapest route, over the shortest way
 
 
-def targets_pa_m(district: District, options: RoutingOptions) -> list[float]:
+def targets_pa_m(task: RoutingTask) -> list[float]:
     """The targets to try in turn. A default must not put anyone out of reach of wider pipes."""
+    district = task.district
     limits, given = district.settings.hydraulics, district.settings.expansion.target_gradient_pa_m
     steepest = min(limits.max_gradient_pa_m, limits.max_outage_gradient_pa_m or np.inf)
     if given is not None:
         return [min(given, steepest)]
-    today = options.tightening.today
-    heads_pa = [state.component_head_pa.max() for state in today.states] if today else []
+    heads_pa = [state.component_head_pa.max() for state in task.existing.states]
     room_pa = (
         limits.max_pressure_pa - limits.static_pressure_pa - max([limits.substation_pa, *heads_pa])
     )
-    both_lines_m = 2 * _DETOUR * _farthest_m(district, options.failing)
+    both_lines_m = 2 * _DETOUR * _farthest_m(district, task.failing)
     targets = [share * min(_USUAL_PA_M, steepest / 2) for share in _FLATTER]
     return [target for target in targets if target * both_lines_m <= room_pa] or targets[-1:]
 

@@ -1,1 +1,1 @@
-"""Globally optimal expansion of a tree network: the MINLP of Roland and Schmidt (2020), on SCIP."""
+"""Globally optimal data of a tree network: the MINLP of Roland and Schmidt (2020), on SCIP."""

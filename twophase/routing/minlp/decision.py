@@ -7,21 +7,19 @@ import numpy as np
 
 from twophase.model.arrays import Flags, Floats
 from twophase.model.cases import load_cases
-from twophase.model.district import annual_kwh, supply_c
-from twophase.physics.sizes import nominal_w_per_kg_s
-from twophase.routing.minlp.expansion import MinlpData
+from twophase.physics.temperatures import DesignPoint
+from twophase.routing.minlp.data import MinlpData
 from twophase.routing.route import Route, RoutingReport
-from twophase.simulation.costs import AnnualCosts, annual_costs
 from twophase.simulation.network import Network
 from twophase.simulation.run import Simulation, simulate_cases
 
-_NUDGES_K = 0.002 * 3.0 ** np.arange(7)
-_SCAN_POINTS, _SCAN_ROUNDS = 5, 3
+_NUDGES_K = 0.002 * 3.0 ** np.arange(7)  # up to 1.5 K, far more than the fits are off
+_SCAN_POINTS, _SCAN_ROUNDS = 5, 3  # a grid, then halvings: about 2 K in all
 
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    expansion: MinlpData
+    data: MinlpData
     connected: Flags
     supply_c: float
     added_w: Floats  # by plant, as planned; the simulator buys more if it must
@@ -29,14 +27,10 @@ class Decision:
     @cached_property
     def simulation(self) -> Simulation:
         """On the exact physics, with the pipe sizes of the model."""
-        data = self.expansion
+        data = self.data
         network = data.tree.network_for(data.district, self.connected, self.supply_c)
         planned_w = network.plants.standing_w + self.added_w[data.tree.plants]
-        return simulate_cases(Network.of(network), load_cases(network), data.inherited, planned_w)
-
-    @cached_property
-    def costs(self) -> AnnualCosts:
-        return annual_costs(self.simulation)
+        return simulate_cases(Network.of(network), load_cases(network), data.existing, planned_w)
 
     @property
     def holds(self) -> bool:
@@ -45,9 +39,7 @@ class Decision:
     @property
     def simulated_eur(self) -> float:
         """The model's objective, but simulated."""
-        district = self.simulation.district
-        sold_kwh = float(annual_kwh(district) @ district.consumers.optional)
-        return self.costs.total - sold_kwh * district.settings.economics.heat_price_eur_kwh
+        return self.simulation.costs.net + float(self.data.prices.certain_revenue.sum())
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -61,7 +53,7 @@ class Decision:
         return replace(self, supply_c=other_c)
 
     def supply_range_c(self) -> tuple[float, float]:
-        tree = self.expansion.tree
+        tree = self.data.tree
         coolest_k = tree.plant_k[self.connected].max(initial=tree.coolest_k)
         return tree.ambient_c + float(coolest_k), tree.ambient_c + tree.hottest_k
 
@@ -87,18 +79,17 @@ class Decision:
         """With nobody to serve, any temperature is as good, and the district's own stays."""
         if self.connected.any():
             return self
-        tree = self.expansion.tree
-        own_c = supply_c(tree.district)[tree.plants].mean()
+        own_c = DesignPoint.at_peak(self.data.district).supply_c
         unchanged = self.at(float(np.clip(own_c, *self.supply_range_c())))
         return unchanged if unchanged.holds else self
 
     def route(self, report: RoutingReport) -> Route:
-        tree, peak = self.expansion.tree, self.simulation.peak
+        tree, peak = self.data.tree, self.simulation.peak
         pipes = tree.pipes_for(self.connected)
         return Route(
             pipes=pipes,
             consumers=self.connected,
-            heat_w=_spread(abs(peak.flow_kg_s) * nominal_w_per_kg_s(tree.district), pipes),
+            flow_kg_s=_spread(abs(peak.flow_kg_s), pipes),
             plant_heat_w=_spread(peak.plant_heat_w, tree.plants),
             added_w=_spread(self.simulation.added_w, tree.plants),
             report=report,
@@ -106,10 +97,10 @@ class Decision:
         )
 
 
-def required_only(expansion: MinlpData) -> Decision:
+def required_only(data: MinlpData) -> Decision:
     """The fallback when the solver has no decision."""
-    tree, none_w = expansion.tree, np.zeros(len(expansion.district.plants))
-    return Decision(expansion, tree.required, tree.ambient_c + tree.hottest_k, none_w).scanned()
+    tree, none_w = data.tree, np.zeros(len(data.district.plants))
+    return Decision(data, tree.required, tree.ambient_c + tree.hottest_k, none_w).scanned()
 
 
 def _spread(values: Floats, rows: Flags) -> Floats:

@@ -5,6 +5,7 @@ pipes is flow times temperature, which leaves the heat capacity out. A pipe goes
 it leads to, and one binary builds both its lines.
 """
 
+from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -12,26 +13,26 @@ from typing import Any
 import numpy as np
 from pyscipopt import Model, quicksum
 
-from twophase.model.arrays import given_or
-from twophase.model.cases import peak_case
-from twophase.model.district import annual_kwh, heat_cost_eur_kwh
+from twophase.model.arrays import Floats, given_or
+from twophase.model.district import annual_kwh
 from twophase.model.units import BAR, GRAVITY_M_S2, KW
 from twophase.physics import pipe
 from twophase.physics.pipe import Value
-from twophase.routing.minlp.expansion import MinlpData, PipeLine
-from twophase.simulation import limits
-from twophase.simulation.costs import pipe_annuity, plant_annuity
+from twophase.routing.generation import CapacityCost
+from twophase.routing.minlp.data import MinlpData, PipeLine
+from twophase.simulation.pressure import min_pressure_pa
 
 # Branch on the decisions first. Once they are fixed, every other variable follows by propagation.
 _CONSUMERS_FIRST, _THEN_PIPES, _THEN_SUPPLY = 30, 20, 10
 _TINY_SHARE = 1e-4  # a flow this small beside its pipe's capacity could slip through (13b)
-_BOILING_STEP_K = 1.0
+_BOILING_STEP_K = 1.0  # between the chords that follow the boiling curve
 
 
 class MinlpFormulation:
-    def __init__(self, expansion: MinlpData) -> None:
-        self.data, self.tree, self.district = expansion, expansion.tree, expansion.district
+    def __init__(self, data: MinlpData) -> None:
+        self.data, self.tree, self.district = data, data.tree, data.district
         self.scip: Any = Model()
+        self._counts = Counter[str]()
         self.losses: list[Value] = []
         self._decisions()
         self._path_inequalities()
@@ -47,28 +48,31 @@ class MinlpFormulation:
         self._pump()
         self._objective()
 
-    def _variable(self, low: float, high: float) -> Value:
-        return self.scip.addVar(
-            lb=low if np.isfinite(low) else None, ub=high if np.isfinite(high) else None
-        )
+    def _numbered(self, name: str) -> str:
+        self._counts[name] += 1
+        return f"{name}({self._counts[name]})"
+
+    def _variable(self, name: str, low: float, high: float) -> Value:
+        bounds = {side: b if np.isfinite(b) else None for side, b in (("lb", low), ("ub", high))}
+        return self.scip.addVar(self._numbered(name), **bounds)
 
     def _scaled(self, variable: Value) -> Value:
         """The same value as a multiple of a variable within ±1, whose powers stay in range."""
         low, high = variable.getLbOriginal(), variable.getUbOriginal()
         scale = max(-low, high, 1e-6)
-        unit = self._variable(low / scale, high / scale)
+        unit = self._variable("scaled", low / scale, high / scale)
         self.scip.markDoNotAggrVar(unit)
         self.scip.markDoNotMultaggrVar(unit)
-        self._require(scale * unit == variable)
+        self._require("scaling", scale * unit == variable)
         return scale * unit
 
-    def _binary(self, priority: int = 0) -> Value:
-        binary = self.scip.addVar(vtype="B")
+    def _binary(self, name: str, priority: int = 0) -> Value:
+        binary = self.scip.addVar(self._numbered(name), vtype="B")
         self.scip.chgVarBranchPriority(binary, priority)
         return binary
 
-    def _require(self, constraint: Value) -> None:
-        self.scip.addCons(constraint)
+    def _require(self, name: str, constraint: Value) -> None:
+        self.scip.addCons(constraint, self._numbered(name))
 
     def _children(self, node: int) -> list[int]:
         return [child for child in self.data.trenches if self.tree.forest.parent[child] == node]
@@ -80,15 +84,17 @@ class MinlpFormulation:
     def _decisions(self) -> None:
         tree = self.tree
         self.connected: dict[int, Value] = {
-            user: self._binary(_CONSUMERS_FIRST) if tree.optional[user] else 1.0
+            user: self._binary("connected", _CONSUMERS_FIRST) if tree.optional[user] else 1.0
             for user in np.flatnonzero(tree.possible).tolist()
         }
         candidates = tree.nodes[~self.district.pipes.existing[tree.forest.pipe[tree.nodes]]]
-        self.built: dict[int, Value] = {n: self._binary(_THEN_PIPES) for n in candidates.tolist()}
-        self.plant_k = self._variable(tree.coolest_k, tree.hottest_k)
+        self.built: dict[int, Value] = {
+            n: self._binary("built", _THEN_PIPES) for n in candidates.tolist()
+        }
+        self.plant_k = self._variable("plant_k", tree.coolest_k, tree.hottest_k)
         self.scip.chgVarBranchPriority(self.plant_k, _THEN_SUPPLY)
         for user, connected in self.connected.items():
-            self._require(self.plant_k >= tree.plant_k[user] * connected)
+            self._require("warm_enough_for", self.plant_k >= tree.plant_k[user] * connected)
 
     def _candidates_to(self, node: int) -> list[Value]:
         """The binaries on the way from a node to the plants, the nearest first."""
@@ -101,33 +107,35 @@ class MinlpFormulation:
         for user, connected in self.connected.items():
             if wanted or self.data.least_draw_kg_s[user] < tiny_kg_s:
                 for built in self._candidates_to(self.district.consumers.node[user]):
-                    self._require(built >= connected)
+                    self._require("eq18_consumer_path", built >= connected)
         for node, built in self.built.items() if wanted else ():
             for upstream in self._candidates_to(node)[1:]:
-                self._require(built <= upstream)
+                self._require("eq18_pipe_path", built <= upstream)
 
     def _flows(self) -> None:
         """Equation (13)."""
         self.flow: dict[int, Value] = {}
         for node in self.data.trenches:
             most = self.data.flow_limit_kg_s[node]
-            self.flow[node] = self._variable(0.0, most)
+            self.flow[node] = self._variable("flow_kg_s", 0.0, most)
             if node in self.built:
-                self._require(self.flow[node] <= most * self.built[node])
+                self._require("eq13_flow_only_if_built", self.flow[node] <= most * self.built[node])
 
     def _idleness(self) -> None:
         """A variable for each pipe that is 0 once a consumer behind it draws heat."""
-        self.idle = {node: self._variable(0.0, 1.0) for node in self.data.trenches}
+        self.idle = {node: self._variable("idle", 0.0, 1.0) for node in self.data.trenches}
         for node, idle in self.idle.items():
             for child in self._children(node):
-                self._require(idle <= self.idle[child])
+                self._require("idle_behind", idle <= self.idle[child])
             for user in self._drawing_at(node):
                 if self.tree.duty[user] > 0:
-                    self._require(idle <= 1 - self.connected[user])
+                    self._require("idle_unless_drawn", idle <= 1 - self.connected[user])
 
     def _supply_temperatures(self) -> None:
         tree = self.tree
-        self.supply_k = {node: self._variable(0.0, tree.hottest_k) for node in self.data.trenches}
+        self.supply_k = {
+            node: self._variable("supply_k", 0.0, tree.hottest_k) for node in self.data.trenches
+        }
         self.supply_k[tree.root] = self.plant_k
         for node, trench in self.data.trenches.items():
             inlet = self.supply_k[tree.forest.parent[node]]
@@ -136,29 +144,31 @@ class MinlpFormulation:
     def _thermal_energy(self, node: int, line: PipeLine, inlet: Value, outlet: Value) -> Value:
         """Equation (21) for one pipe. Returns the heat that it loses."""
         if line.fit is None:
-            self._require(outlet == inlet)
+            self._require("eq21_lossless", outlet == inlet)
             return 0.0
         flow, low, high = self.flow[node], min(line.inlets_k[0], 0.0), max(line.inlets_k[1], 0.0)
         heat_capacity = self.data.settings.water.heat_capacity_j_kgk
         conductance = self.data.trenches[node].conductance_w_k / heat_capacity
         slack = 1.5 * line.fit.error_w / heat_capacity + 1e-6
-        fall = self._variable(low, high)
-        lost = self._variable(conductance * low - slack * (low < 0), conductance * high + slack)
-        self._require(fall == inlet - outlet)
-        self._require(lost == flow * fall)
+        fall = self._variable("fall_k", low, high)
+        lost = self._variable(
+            "lost", conductance * low - slack * (low < 0), conductance * high + slack
+        )
+        self._require("temperature_fall", fall == inlet - outlet)
+        self._require("heat_lost", lost == flow * fall)
         factors = [flow, outlet, fall, lost]
         if self.data.settings.routing.polynomial_degree > 2:
             factors = [self._scaled(factor) for factor in factors]
-        self._require(line.fit.residual(*factors) == 0)
+        self._require("eq21_thermal_energy", line.fit.residual(*factors) == 0)
         if low == 0:
             # The loss goes by the logarithmic mean of the ends' temperatures. Linear bounds on it
             # give the relaxation its strength, and rule out the polynomial's other roots.
             units = conductance / self.data.trenches[node].flows_kg_s[0]
             weight = 1 / units - 1 / np.expm1(min(units, 100.0))
             above_outlet = weight * (fall - high * self.idle[node])
-            self._require(lost >= conductance * outlet - slack)
-            self._require(lost >= conductance * (outlet + above_outlet) - slack)
-            self._require(lost <= conductance * (inlet + outlet) / 2 + slack)
+            self._require("least_loss", lost >= conductance * outlet - slack)
+            self._require("least_loss", lost >= conductance * (outlet + above_outlet) - slack)
+            self._require("most_loss", lost <= conductance * (inlet + outlet) / 2 + slack)
         self.losses.append(lost)
         return lost
 
@@ -170,7 +180,7 @@ class MinlpFormulation:
         for user in np.flatnonzero(tree.drawing).tolist():
             node, connected = int(self.district.consumers.node[user]), self.connected[user]
             inlet = self.supply_k[node]
-            self._require(inlet >= tree.need_k[user] * connected)
+            self._require("eq12_least_inlet", inlet >= tree.need_k[user] * connected)
             used = self._substation(user, node) if tree.duty[user] > 0 else 0.0
             bypass = self._bypass(user, node) if tree.bypassing[user] else 0.0
             self.draw[user] = used + bypass
@@ -183,23 +193,25 @@ class MinlpFormulation:
         cooling_k = coldest_k - tree.return_k[user]
         most = tree.duty[user] / cooling_k if cooling_k > 0 else np.inf
         most = most if at_plant else min(most, self.data.most_flow_kg_s[node])
-        flow = self._variable(0.0, most)
-        self._require(flow <= most * connected)
-        self._require(flow >= self.data.least_draw_kg_s[user] * connected)
+        flow = self._variable("draw_kg_s", 0.0, most)
+        self._require("draw_only_if_connected", flow <= most * connected)
+        self._require("least_draw", flow >= self.data.least_draw_kg_s[user] * connected)
         cooling = self.supply_k[node] - tree.return_k[user]
-        self._require(flow * cooling == tree.duty[user] * connected)
+        self._require("eq12_load", flow * cooling == tree.duty[user] * connected)
         if tree.required[user] and cooling_k > 0:  # the same, in a form that SCIP sees is convex
-            self._require(flow >= tree.duty[user] * cooling**-1)
+            self._require("eq12_load_convex", flow >= tree.duty[user] * cooling**-1)
         return flow
 
     def _bypass(self, user: int, node: int) -> Value:
         """It opens only where the water is just as warm as it must be."""
         tree, most = self.tree, self.data.most_flow_kg_s[node]
-        flow, is_open = self._variable(0.0, most), self._binary()
-        self._require(flow <= most * is_open)
-        self._require(is_open <= self.connected[user])
+        flow, is_open = self._variable("bypass_kg_s", 0.0, most), self._binary("bypass_open")
+        self._require("bypass_only_if_open", flow <= most * is_open)
+        self._require("open_only_if_connected", is_open <= self.connected[user])
         spare_k = tree.hottest_k - tree.held_k[user]
-        self._require(self.supply_k[node] <= tree.hottest_k - spare_k * is_open)
+        self._require(
+            "open_only_if_needed", self.supply_k[node] <= tree.hottest_k - spare_k * is_open
+        )
         return flow
 
     def _leaving(self, node: int) -> Value:
@@ -209,22 +221,22 @@ class MinlpFormulation:
     def _mass_conservation(self) -> None:
         """Equation (8)."""
         for node, flow in self.flow.items():
-            self._require(flow == self._leaving(node))
-        self.plant_flow = self._variable(0.0, np.inf)
-        self._require(self.plant_flow == self._leaving(self.tree.root))
+            self._require("eq8_mass_balance", flow == self._leaving(node))
+        self.plant_flow = self._variable("plant_kg_s", 0.0, np.inf)
+        self._require("eq8_mass_balance", self.plant_flow == self._leaving(self.tree.root))
 
     def _return_mixing(self) -> None:
         """Equation (10), from the far ends inwards."""
         arriving: dict[int, Value] = {}
         for node, trench in self.data.trenches.items():
             low, high = trench.back.inlets_k
-            mixed = self._variable(low, high)
+            mixed = self._variable("return_k", low, high)
             entering = quicksum(
                 [self.returned[user] for user in self._drawing_at(node)]
                 + [arriving[child] for child in self._children(node)]
             )
-            self._require(self.flow[node] * mixed == entering)
-            outlet = self._variable(min(low, 0.0), max(high, 0.0))
+            self._require("eq10_mixing", self.flow[node] * mixed == entering)
+            outlet = self._variable("return_outlet_k", min(low, 0.0), max(high, 0.0))
             arriving[node] = entering - self._thermal_energy(node, trench.back, mixed, outlet)
 
     def _momentum(self) -> None:
@@ -236,127 +248,168 @@ class MinlpFormulation:
         low = hydraulics.static_pressure_bar - np.ptp(column_bar[nodes])
         high = max(self.data.top_bar.max(), low) + np.ptp(column_bar[nodes])
         self.span_bar = high - low
-        self.supply_bar = {node: self._variable(low, high) for node in nodes}
-        self.return_bar = {node: self._variable(low, high) for node in nodes}
-        self._require(self.return_bar[tree.root] == hydraulics.static_pressure_bar)
+        self.supply_bar = {node: self._variable("supply_bar", low, high) for node in nodes}
+        self.return_bar = {node: self._variable("return_bar", low, high) for node in nodes}
+        self._require(
+            "eq11a_static_pressure", self.return_bar[tree.root] == hydraulics.static_pressure_bar
+        )
         for node in tree.nodes.tolist():
             parent, friction = tree.forest.parent[node], self._friction_bar(node)
             rise = column_bar[node] - column_bar[parent]
             for pressure, sign in ((self.supply_bar, 1), (self.return_bar, -1)):
                 balance = pressure[node] - pressure[parent] + rise + sign * friction
                 if gates := self._candidates_to(node):
-                    self._require(balance <= (self.span_bar + rise) * (1 - gates[0]))
-                    self._require(balance >= -(self.span_bar - rise) * (1 - gates[0]))
+                    self._require(
+                        "eq17_momentum", balance <= (self.span_bar + rise) * (1 - gates[0])
+                    )
+                    self._require(
+                        "eq17_momentum", balance >= -(self.span_bar - rise) * (1 - gates[0])
+                    )
                 else:
-                    self._require(balance == 0)
+                    self._require("eq4_momentum", balance == 0)
         for user in np.flatnonzero(tree.drawing).tolist():
             node = self.district.consumers.node[user]
             differential = self.supply_bar[node] - self.return_bar[node]
-            self._require(differential >= hydraulics.substation_bar * self.connected[user])
+            self._require(
+                "eq12e_substation", differential >= hydraulics.substation_bar * self.connected[user]
+            )
 
     def _friction_bar(self, node: int) -> Value:
         if node not in self.data.trenches:
             return 0.0
-        friction, drop = self.data.trenches[node].friction, self._variable(0.0, self.span_bar)
-        self._require(drop == friction.drop_pa(self.flow[node]) / BAR)
+        friction, drop = (
+            self.data.trenches[node].friction,
+            self._variable("friction_bar", 0.0, self.span_bar),
+        )
+        self._require("eq4_friction", drop == friction.drop_pa(self.flow[node]) / BAR)
         return drop
 
     def _pressure_limits(self) -> None:
         """Equation (14), on the nodes that are built. The supply is never below the return."""
-        floor, excused = self._floor_bar(), self.data.excused_floor_bar
+        floor, tolerated = self._floor_bar(), self.data.tolerated_floor_bar
         for node in self.supply_bar:
             gates = self._candidates_to(node)
             waived = (self.span_bar + _highest(floor)) * (1 - gates[0]) if gates else 0.0
-            self._require(self.supply_bar[node] >= self.return_bar[node])
-            self._require(self.supply_bar[node] <= self.data.top_bar[node] + waived)
-            if np.isfinite(excused[node]):
-                self._require(self.return_bar[node] >= excused[node])
+            self._require("supply_over_return", self.supply_bar[node] >= self.return_bar[node])
+            self._require(
+                "eq14_max_pressure", self.supply_bar[node] <= self.data.top_bar[node] + waived
+            )
+            if np.isfinite(tolerated[node]):
+                self._require("eq14_min_pressure", self.return_bar[node] >= tolerated[node])
             elif floor is not None:
-                self._require(self.return_bar[node] >= floor - waived)
+                self._require("eq14_min_pressure", self.return_bar[node] >= floor - waived)
 
     def _floor_bar(self) -> Value | None:
         """The least pressure. Where it keeps the water from boiling, it is convex in the supply."""
-        tree, case = self.tree, peak_case(self.district)
+        tree, case = self.tree, self.data.case
         steps_k = np.arange(tree.coolest_k, tree.hottest_k + 2 * _BOILING_STEP_K, _BOILING_STEP_K)
         cases = [replace(case, supply_c=np.array([tree.ambient_c + k])) for k in steps_k]
-        least_bar = [limits.min_pressure_pa(self.district, case) / BAR for case in cases]
+        least_bar = [min_pressure_pa(self.district, case) / BAR for case in cases]
         if not np.isfinite(least_bar[0]):
             return None
-        floor = self._variable(least_bar[0], least_bar[-1] + 1e-5)
+        floor = self._variable("least_bar", least_bar[0], least_bar[-1] + 1e-5)
         for from_k, (below, above) in zip(steps_k, pairwise(least_bar), strict=False):
             if above > below:
                 slope = (above - below) / _BOILING_STEP_K
-                self._require(floor >= below + slope * (self.plant_k - from_k) + 1e-5)
+                self._require(
+                    "above_boiling", floor >= below + slope * (self.plant_k - from_k) + 1e-5
+                )
         return floor
 
     def _plants(self) -> None:
         """Equations (11c) and (16). Summed over the tree, (11c) is loads plus losses."""
-        settings = self.data.settings
-        self.loss_kw = pipe.carried_heat_w(quicksum(self.losses), 1.0, 0.0, settings) / KW
+        self.loss_kw = pipe.carried_heat_w(quicksum(self.losses), 1.0, 0.0, self.data.settings) / KW
         self.load_kw = self._over_consumers(self.district.consumers.peak_w / KW)
-        standing_kw, addable_kw = self.data.plant_limits_kw
-        plants = np.flatnonzero(self.tree.plants).tolist()
-        self.heat_kw = {p: self._variable(0.0, standing_kw[p] + addable_kw[p]) for p in plants}
-        self.added_kw = {p: self._variable(0.0, addable_kw[p]) for p in plants if addable_kw[p]}
-        for plant, added in self.added_kw.items():
-            self._require(self.heat_kw[plant] <= standing_kw[plant] + added)
+        (standing_kw, added), plants = (
+            self.data.plant_limits,
+            np.flatnonzero(self.tree.plants).tolist(),
+        )
+        most_kw = standing_kw + added.most_kw
+        self.heat_kw = {p: self._variable("plant_kw", 0.0, most_kw[p]) for p in plants}
+        self.added_kw = {p: self._segments(added, p) for p in plants if added.most_kw[p]}
+        for plant, segments in self.added_kw.items():
+            self._require(
+                "eq16_plant_capacity",
+                self.heat_kw[plant] <= standing_kw[plant] + quicksum(segments),
+            )
         given_kw = quicksum(self.heat_kw.values())
-        self._require(given_kw == self.load_kw + self.loss_kw)
-        if np.isfinite(most_kw := (standing_kw + addable_kw).sum()):
-            self._require(given_kw <= max(most_kw - self.data.error_w / KW, 0.0))
+        self._require("eq11c_heat_balance", given_kw == self.load_kw + self.loss_kw)
+        if np.isfinite(all_kw := most_kw[plants].sum()):
+            self._require(
+                "eq16_with_fit_error", given_kw <= max(all_kw - self.data.error_w / KW, 0.0)
+            )
+
+    def _segments(self, added: CapacityCost, plant: int) -> list[Value]:
+        """Of a plant's cost curve, as in `CapacityCost.added_to`."""
+        widths = added.widths_kw[plant]
+        parts = [self._variable("added_kw", 0.0, width) for width in widths]
+        for later in range(1, len(parts)) if added.ordered[plant] else ():
+            opened = self._binary("segment_open")
+            self._require("segment_needs_opening", parts[later] <= widths[later] * opened)
+            self._require("segments_fill_in_order", parts[later - 1] >= widths[later - 1] * opened)
+        return parts
 
     def _pump(self) -> None:
         """Equation (11b). The pump makes up at least for all friction, which is a convex bound."""
         settings = self.data.settings
         head_bar = self.supply_bar[self.tree.root] - settings.hydraulics.static_pressure_bar
         kw = pipe.pump_power_w(1.0, BAR, settings) / KW
-        self.pump_kw = self._variable(0.0, np.inf)
-        self._require(self.pump_kw >= kw * self.plant_flow * head_bar)
+        self.pump_kw = self._variable("pump_kw", 0.0, np.inf)
+        self._require("eq11b_pump", self.pump_kw >= kw * self.plant_flow * head_bar)
         in_pipes = quicksum(
             2 * factor / BAR * self.flow[node] ** (power + 1)
             for node, trench in self.data.trenches.items()
             for factor, power in trench.friction.terms
         )
         in_substations = settings.hydraulics.substation_bar * self.plant_flow
-        self._require(self.pump_kw >= kw * (in_pipes + in_substations))
+        self._require("least_pumping", self.pump_kw >= kw * (in_pipes + in_substations))
 
     def _over_consumers(self, values: Value) -> Value:
         return quicksum(float(values[user]) * x for user, x in self.connected.items())
 
     def _objective(self) -> None:
-        """Equation (19) as a cost a year, in the terms of `physics.costs`."""
-        settings, consumers = self.data.settings, self.district.consumers
-        economics = settings.economics
-        pipes = quicksum(self.data.annuity_eur[node] * x for node, x in self.built.items())
-        connections = pipe_annuity(settings) * consumers.connection_eur * ~consumers.existing
-        sales = annual_kwh(self.district) * economics.heat_price_eur_kwh * consumers.optional
-        eur_kw = plant_annuity(settings) * given_or(self.district.plants.invest_eur_w, 0.0) * KW
-        plants = quicksum(eur_kw[plant] * added for plant, added in self.added_kw.items())
-        pumping = economics.electricity_eur_kwh * economics.full_load_hours * self.pump_kw
-        self.scip.setObjective(
-            pipes + self._over_consumers(connections - sales) + plants + pumping + self._heat_eur()
+        """Equation (19), as a cost a year."""
+        prices, case, slopes = (
+            self.data.prices,
+            self.data.case,
+            self.data.plant_limits[1].slopes_eur_kw,
         )
+        pipes = quicksum(self.data.pipe_eur[node] * x for node, x in self.built.items())
+        consumers = self._over_consumers(prices.consumer + prices.certain_revenue)
+        plants = quicksum(
+            slopes[p, s] * kw for p, parts in self.added_kw.items() for s, kw in enumerate(parts)
+        )
+        pumping = prices.electricity * case.pumping_hours * self.pump_kw
+        self.scip.setObjective(pipes + consumers + plants + pumping + self._heat_eur())
 
     def _heat_eur(self) -> Value:
-        """All heat, sold or lost, costs the plants' mean price at the peak."""
-        economics, prices = self.data.settings.economics, heat_cost_eur_kwh(self.district)
-        hours, offered = economics.full_load_hours, prices[self.tree.plants]
-        eur_h = quicksum(prices[plant] * heat for plant, heat in self.heat_kw.items())
-        # Beyond the peak's heat for the full-load hours, whose cost is linear.
+        """The peak's heat for the full-load hours, whose cost is linear, and what that misses."""
+        prices, case = self.data.prices, self.data.case
+        hours, lost_kwh = case.pumping_hours, case.loss_hours * self.loss_kw
         more_sold_kwh = annual_kwh(self.district) - hours * self.district.consumers.peak_w / KW
-        more_kwh = self._over_consumers(more_sold_kwh.round(6))
-        more_kwh += (economics.loss_hours - hours) * self.loss_kw
-        if np.ptp(offered) == 0 or not any(more_kwh.terms.values()):
-            return hours * eur_h + offered[0] * more_kwh
+        more_kwh = self._over_consumers(more_sold_kwh.round(6)) + lost_kwh - hours * self.loss_kw
+        linear = hours * quicksum(prices.heat_delivered[p] * kw for p, kw in self.heat_kw.items())
+        dearer = self._at_mean_price(prices.heat_lost - prices.heat_delivered, lost_kwh)
+        return linear + self._at_mean_price(prices.heat_delivered, more_kwh) + dearer
+
+    def _at_mean_price(self, eur_kwh: Floats, kwh: Value) -> Value:
+        """Of the plants, as they share the peak."""
+        offered = eur_kwh[self.tree.plants]
+        if np.ptp(offered) == 0 or not any(kwh.terms.values()):
+            return offered[0] * kwh
         # In cents and megawatt hours, which suit the solver's absolute tolerances.
-        mean_cents = self._variable(100 * offered.min(), 100 * offered.max())
-        given_kw, more_mwh = self._variable(0.0, np.inf), self._variable(-np.inf, np.inf)
-        more_eur = self._variable(-np.inf, np.inf)
-        self._require(given_kw == quicksum(self.heat_kw.values()))
-        self._require(more_mwh == more_kwh / 1e3)
-        self._require(mean_cents * given_kw == 100 * eur_h)
-        self._require(more_eur / 10 >= mean_cents * more_mwh)
-        return hours * eur_h + more_eur
+        cents = self._variable("mean_cents", 100 * offered.min(), 100 * offered.max())
+        given_kw, mwh = (
+            self._variable("given_kw", 0.0, np.inf),
+            self._variable("mwh", -np.inf, np.inf),
+        )
+        eur = self._variable("heat_eur", -np.inf, np.inf)
+        eur_h = quicksum(eur_kwh[plant] * kw for plant, kw in self.heat_kw.items())
+        self._require("heat_given", given_kw == quicksum(self.heat_kw.values()))
+        self._require("heat_priced", mwh == kwh / 1e3)
+        self._require("mean_price", cents * given_kw == 100 * eur_h)
+        self._require("heat_cost", eur / 10 >= cents * mwh)
+        return eur
 
 
 def _highest(variable: Value | None) -> float:

@@ -1,127 +1,127 @@
 """Size the candidates, fit the laws, solve to the gap, and check the decision by simulation."""
 
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from twophase.model.district import District
+from twophase.economics.items import Basis
 from twophase.model.units import BAR, KW
 from twophase.progress import log
+from twophase.routing.minlp.data import MinlpData
 from twophase.routing.minlp.decision import Decision, required_only
-from twophase.routing.minlp.expansion import MinlpData
 from twophase.routing.minlp.scope import check_scope
 from twophase.routing.minlp.sizes import one_size_up, provisional_sizes
 from twophase.routing.minlp.tree import RootedDistrict
-from twophase.routing.options import RoutingOptions, relative_gap
+from twophase.routing.proof import Proof
 from twophase.routing.route import Route, RoutingReport
-from twophase.simulation.limits import inherited_from
+from twophase.routing.search import Step, run_steps
+from twophase.routing.task import Formulation, RoutingTask
+from twophase.solvers.milp import Solved
 from twophase.solvers.outcome import Outcome
 
 _MOST_ENLARGEMENTS = 3
+# The gap is a share of the decision's own pipes, so a small decision needs the search to go on.
+_MOST_BRANCHINGS = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class ValuedDecision:
     decision: Decision
-    status: Outcome
     objective_eur: float
-    bound_eur: float | None
-    nodes: int
 
     @property
-    def yardstick_eur(self) -> float:
-        """What the gap is a share of: the new pipes' annuity, or else pumping and heat losses."""
-        costs = self.decision.costs
-        return costs.pipes or costs.network
-
-    @property
-    def gap(self) -> float | None:
-        if self.bound_eur is None:
-            return None
-        return relative_gap(self.objective_eur, self.bound_eur, self.yardstick_eur)
-
-
-def route(district: District, options: RoutingOptions) -> Route:
-    """The best consumers, pipes and supply temperature within the time limit.
-
-    If the model is infeasible, the route of the required consumers comes back with that status,
-    for the simulator to name the cause.
-    """
-    started = time.monotonic()
-    check_scope(district)
-    tree, today = RootedDistrict(district, options.tightening.excluded), options.tightening.today
-    inherited = inherited_from(today.states if today else [])
-    size = provisional_sizes(tree)
-    for _ in range(1 + _MOST_ENLARGEMENTS):
-        expansion = MinlpData(tree, size, options.tightening, inherited)
-        result = _solved(expansion, options.gap, started + options.time_limit_s)
-        # The sizes know nothing of the pressure limit, which wider pipes may keep.
-        larger = one_size_up(district, size)
-        if result.status != Outcome.INFEASIBLE or np.array_equal(larger, size):
-            break
-        size = larger
-    result = replace(result, decision=result.decision.settled())
-    return result.decision.route(_report(result, time.monotonic() - started))
-
-
-def _solved(expansion: MinlpData, gap: float, deadline: float) -> Result:
-    from twophase.routing.minlp.solver import ScipSession
-
-    log.info(
-        f"Routing: deciding on {expansion.tree.optional.sum()} optional consumer(s); "
-        f"the polynomials fit within {expansion.error_k:.2g} K"
-    )
-    solver = ScipSession(expansion)
-    # The gap is a share of the decision's own pipes, so a small decision needs the search to go on.
-    gap_eur = gap * float(expansion.annuity_eur.sum())
-    gap_eur = gap_eur or gap * required_only(expansion).costs.network
-    while True:
-        status = solver.run(0.999 * gap_eur, deadline)
-        if (decision := solver.decision()) is None:
-            return _simulated(required_only(expansion), status, solver.bound_eur, solver.nodes)
-        result = Result(
-            decision.nudged(), status, solver.objective_eur, solver.bound_eur, solver.nodes
+    def new_pipes_eur(self) -> float:
+        """Without new pipes, the gap is a share of pumping and heat losses."""
+        costs, prices = self.decision.simulation.costs, self.decision.data.prices
+        return (
+            float(prices.pipe_investment * costs.quantities[Basis.PIPE_INVESTMENT]) or costs.network
         )
-        if solver.exhausted or (result.gap is not None and result.gap <= gap):
-            return replace(result, status=Outcome.OPTIMAL)
-        if status == Outcome.TIME_LIMIT:
-            return _best_at_hand(result)
-        gap_eur = min(gap * max(result.yardstick_eur, 1.0), 0.9 * gap_eur)
 
 
-def _simulated(decision: Decision, status: Outcome, bound_eur: float | None, nodes: int) -> Result:
-    """A decision that is not the solver's, valued by the simulator."""
-    proven_eur = bound_eur if decision.holds else None
-    return Result(decision, status, decision.simulated_eur, proven_eur, nodes)
+class MinlpSearch:
+    def __init__(self, task: RoutingTask) -> None:
+        self.task, self.tree = task, RootedDistrict(task.district, task.corrections.excluded)
+        self.size = provisional_sizes(self.tree)
+        self._set_up()
 
+    def _set_up(self) -> None:
+        from twophase.routing.minlp.solver import ScipSession  # SCIP is optional
 
-def _best_at_hand(cut_short: Result) -> Result:
-    """An early solution may have a poor supply temperature, or be worse than doing nothing."""
-    decision = cut_short.decision
-    other = min(decision.scanned(), required_only(decision.expansion), key=lambda d: d.rank)
-    misfit_eur = abs(cut_short.objective_eur - decision.simulated_eur)
-    if decision.rank <= (other.rank[0], other.rank[1] + misfit_eur):
-        return cut_short
-    return _simulated(other, cut_short.status, cut_short.bound_eur, cut_short.nodes)
+        self.data = data = MinlpData(self.task, self.tree, self.size)
+        log.info(
+            f"Routing: deciding on {self.tree.optional.sum()} optional consumer(s); "
+            f"the polynomials fit within {data.error_k:.2g} K"
+        )
+        self.scip, self.proof = ScipSession(data), Proof[ValuedDecision](self.task.gap)
 
+    def steps(self) -> list[Step]:
+        def too_narrow() -> bool:  # the sizes know nothing of the pressure limit
+            larger = one_size_up(self.task.district, self.size)
+            return self.proof.status == Outcome.INFEASIBLE and bool(np.any(larger != self.size))
 
-def _report(result: Result, seconds: float) -> RoutingReport:
-    decision, expansion, bound_eur = result.decision, result.decision.expansion, result.bound_eur
-    return RoutingReport(
-        formulation="global",
-        status=result.status,
-        objective_eur=result.objective_eur,
-        bound_eur=None if bound_eur is None else min(bound_eur, result.objective_eur),
-        gap=result.gap,
-        seconds=seconds,
-        details={
+        branching = [Step("branch", self._branch, lambda: not self.proof.done())] * _MOST_BRANCHINGS
+        widening = Step("widen the candidate pipes", self._widen, too_narrow)
+        return branching + [widening, *branching] * _MOST_ENLARGEMENTS
+
+    def _widen(self, _: float) -> None:
+        self.size = one_size_up(self.task.district, self.size)
+        self._set_up()
+
+    def _branch(self, deadline: float) -> None:
+        if self.proof.best:
+            gap_eur = self.proof.allowed_eur(self.proof.best)
+        else:
+            all_eur = self.data.pipe_eur.sum() or required_only(self.data).simulation.costs.network
+            gap_eur = 0.99 * self.task.gap * float(all_eur)
+        self.proof.record(Solved(self.scip.run(gap_eur, deadline), bound=self.scip.bound_eur))
+        if decision := self.scip.decision():
+            self.proof.offer(ValuedDecision(decision.nudged(), self.scip.objective_eur))
+
+    def route(self) -> Route:
+        run_steps(self.steps(), lambda: self.proof.timed_out, self.task.deadline)
+        best, report = self.proof.best, self.proof.report("global", 0.0)
+        decision = best.decision if best and self.proof.done() else self._best_at_hand()
+        if best is None or decision is not best.decision:
+            report = self._simulated_report(decision)
+        decision = decision.settled()
+        return decision.route(replace(report, details=self._details(decision)))
+
+    def _best_at_hand(self) -> Decision:
+        """An early solution may have a poor supply temperature, or be worse than doing nothing."""
+        best, other = self.proof.best, required_only(self.data)
+        if best is None:
+            return other
+        other = min(best.decision.scanned(), other, key=lambda decision: decision.rank)
+        misfit_eur = abs(best.objective_eur - best.decision.simulated_eur)
+        return (
+            best.decision
+            if best.decision.rank <= (other.rank[0], other.rank[1] + misfit_eur)
+            else other
+        )
+
+    def _simulated_report(self, decision: Decision) -> RoutingReport:
+        """Of a decision that is not the solver's. The fits' error may put it under their bound."""
+        proof = Proof[ValuedDecision](self.task.gap)
+        if decision.holds and self.proof.bound_eur <= decision.simulated_eur:
+            proof.raise_bound(self.proof.bound_eur)
+            proof.offer(ValuedDecision(decision, decision.simulated_eur))
+        return replace(proof.report("global", decision.simulated_eur), status=self.proof.status)
+
+    def _details(self, decision: Decision) -> dict[str, float]:
+        return {
             "supply_c": float(decision.supply_c),
             "simulated_eur": decision.simulated_eur,
-            "polynomial_degree": expansion.settings.routing.polynomial_degree,
-            "fit_error_k": expansion.error_k,
-            "fit_error_kw": expansion.error_w / KW,
-            "friction_error_bar": float(expansion.error_pa.max()) / BAR,
-            "nodes": result.nodes,
-        },
-    )
+            "polynomial_degree": self.data.settings.routing.polynomial_degree,
+            "fit_error_k": self.data.error_k,
+            "fit_error_kw": self.data.error_w / KW,
+            "friction_error_bar": float(self.data.error_pa.max()) / BAR,
+            "nodes": self.scip.nodes,
+        }
+
+
+def route(task: RoutingTask) -> Route:
+    check_scope(task.district)
+    return MinlpSearch(task).route()
+
+
+FORMULATION = Formulation(route, omitted={}, nonlinear=True)

@@ -4,10 +4,11 @@ import numpy as np
 
 from twophase.model.arrays import Ints
 from twophase.model.cases import peak_case
-from twophase.model.district import District, supply_c
-from twophase.physics import pipe
+from twophase.model.district import District
 from twophase.physics.sizes import roughness_m, with_catalogue_sizes
+from twophase.physics.temperatures import DesignPoint
 from twophase.routing.minlp.tree import RootedDistrict
+from twophase.simulation.capacity import max_flow_kg_s
 from twophase.simulation.network import Network
 from twophase.simulation.steady_state import steady_state
 
@@ -27,9 +28,9 @@ def provisional_sizes(tree: RootedDistrict) -> Ints:
     if not (size[laid] == 0).any():
         return size
     least_k = tree.plant_k[tree.possible].max() + _LEAST_SPREAD_K
-    nominal_k = supply_c(district)[tree.plants].mean() - tree.ambient_c
+    nominal_k = DesignPoint.at_peak(district).supply_excess_k
     design_c = tree.ambient_c + min(max(nominal_k, least_k), tree.hottest_k)
-    carries_kg_s = pipe.max_flow_kg_s(
+    carries_kg_s = max_flow_kg_s(
         district.catalogue.inner_diameter_m[None, :],
         roughness_m(district)[laid, None],
         district.settings,

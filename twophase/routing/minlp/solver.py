@@ -1,13 +1,14 @@
 """SCIP on the model: its settings, its outcome, and the decision that it holds."""
 
 import time
+from math import inf
 
 import numpy as np
 
 from twophase.model.errors import SolverError
 from twophase.model.units import KW
+from twophase.routing.minlp.data import MinlpData
 from twophase.routing.minlp.decision import Decision
-from twophase.routing.minlp.expansion import MinlpData
 from twophase.routing.minlp.formulation import MinlpFormulation
 from twophase.solvers.interrupts import interruptible
 from twophase.solvers.outcome import Outcome
@@ -37,8 +38,8 @@ _SETTINGS: dict[str, object] = {
 
 
 class ScipSession:
-    def __init__(self, expansion: MinlpData) -> None:
-        self.expansion, self.model = expansion, MinlpFormulation(expansion)
+    def __init__(self, data: MinlpData) -> None:
+        self.data, self.model = data, MinlpFormulation(data)
         self.scip = self.model.scip
         self.scip.hideOutput()
         self.scip.setParams(_SETTINGS)
@@ -61,18 +62,13 @@ class ScipSession:
         return _OUTCOMES[status]
 
     @property
-    def exhausted(self) -> bool:
-        """Whether no node is left to search."""
-        return bool(self.scip.getStatus() == "optimal")
-
-    @property
     def objective_eur(self) -> float:
         return float(self.scip.getPrimalbound())
 
     @property
-    def bound_eur(self) -> float | None:
+    def bound_eur(self) -> float:
         bound = self.scip.getDualbound()
-        return None if self.scip.isInfinity(abs(bound)) else float(bound)
+        return -inf if self.scip.isInfinity(abs(bound)) else float(bound)
 
     @property
     def nodes(self) -> int:
@@ -81,13 +77,13 @@ class ScipSession:
     def decision(self) -> Decision | None:
         if not self.scip.getNSols():
             return None
-        model, tree, best = self.model, self.expansion.tree, self.scip.getBestSol()
+        model, tree, best = self.model, self.data.tree, self.scip.getBestSol()
         connected, added_w = tree.required.copy(), np.zeros(len(tree.plants))
         for user in np.flatnonzero(tree.optional).tolist():
             connected[user] = best[model.connected[user]] > 0.5
-        for plant, added_kw in model.added_kw.items():
-            added_w[plant] = max(best[added_kw], 0.0) * KW
-        return Decision(self.expansion, connected, tree.ambient_c + best[model.plant_k], added_w)
+        for plant, segments in model.added_kw.items():
+            added_w[plant] = max(sum(best[kw] for kw in segments), 0.0) * KW
+        return Decision(self.data, connected, tree.ambient_c + best[model.plant_k], added_w)
 
 
 def _failure(reason: str) -> SolverError:

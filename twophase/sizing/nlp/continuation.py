@@ -4,15 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from twophase.economics.items import Basis
 from twophase.model.arrays import Floats
-from twophase.physics.sizes import Sizes
 from twophase.progress import log
-from twophase.simulation.costs import annual_costs, pipe_annuity
 from twophase.simulation.run import Simulation
-from twophase.sizing.nlp.formulation import SizingModel
+from twophase.sizing.nlp.formulation import SizingNlp
 from twophase.sizing.nlp.penalization import Curves, Penalization, stages_of
 from twophase.sizing.nlp.windows import Windows
-from twophase.sizing.problem import SizingProblem, Trial
+from twophase.sizing.problem import SizeTable, SizingProblem, Trial
 from twophase.solvers.nlp.problem import Iterate, NlpResult, NlpSolver
 from twophase.solvers.outcome import Outcome
 
@@ -21,8 +20,9 @@ from twophase.solvers.outcome import Outcome
 class Stage:
     result: NlpResult
     position: Floats  # of each pipe in its window
-    sizes: Sizes  # as the stage's physics and objective see them
+    sizes: SizeTable  # as the stage's physics and objective see them
     plant_flow_kg_s: Floats
+    annual_eur: float  # the objective
 
     @property
     def status(self) -> Outcome:
@@ -30,7 +30,7 @@ class Stage:
 
 
 def solved_stages(
-    job: SizingProblem,
+    problem: SizingProblem,
     start: Trial,
     windows: Windows,
     penalization: Penalization,
@@ -40,7 +40,7 @@ def solved_stages(
     schedule = stages_of(penalization)
     stages: list[Stage] = []
     for number, curves in enumerate(schedule, start=1):
-        model = SizingModel(job, start, windows, curves)
+        model = SizingNlp(problem, start, windows, curves)
         result = solver(model.nlp(), _start_point(model, windows, curves, stages))
         log.info(
             f"Sizing: {penalization.name} NLP, stage {number} of {len(schedule)}: "
@@ -48,14 +48,18 @@ def solved_stages(
         )
         position = np.clip(model.position.read(result.point.x), 0.0, 1.0)
         flows_kg_s = model.plant_flows_kg_s(result.point.x)
-        stages.append(Stage(result, position, windows.sizes(position, curves), flows_kg_s))
+        sizes, annual_eur = (
+            windows.sizes(position, curves),
+            result.objective * model.unit_eur + model.fuel_eur,
+        )
+        stages.append(Stage(result, position, sizes, flows_kg_s, annual_eur))
         if not result.status.converged:
             break
     return stages
 
 
 def _start_point(
-    model: SizingModel, windows: Windows, curves: Curves, earlier: list[Stage]
+    model: SizingNlp, windows: Windows, curves: Curves, earlier: list[Stage]
 ) -> Iterate:
     """The last solution, with each position moved so that the pressure loss sees no change.
 
@@ -70,14 +74,16 @@ def _start_point(
     return replace(point, x=moved, nearly_optimal=renamed)
 
 
-def simulated(job: SizingProblem, start: Trial, stage: Stage) -> tuple[Simulation, float]:
+def simulated(problem: SizingProblem, start: Trial, stage: Stage) -> tuple[Simulation, float]:
     """The simulation of a stage's continuous sizes from its dispatch, and their network cost."""
     network = start.simulation.peak.network.resized(stage.sizes.diameter_m, stage.sizes.loss_w_mk)
     peak = replace(start.simulation.peak, summed_plant_flow_kg_s=stage.plant_flow_kg_s)
-    simulation = job.simulate(
+    simulation = problem.simulate(
         network, replace(start.simulation, states=[peak, *start.simulation.states[1:]])
     )
-    pipes_eur = pipe_annuity(job.district.settings) * np.dot(
-        stage.sizes.cost_eur_m, job.district.pipes.length_m
-    )
-    return simulation, replace(annual_costs(simulation), pipes=float(pipes_eur)).network
+    invested = {
+        Basis.PIPE_INVESTMENT: float(stage.sizes.cost_eur_m @ problem.district.pipes.length_m)
+    }
+    return simulation, replace(
+        simulation.costs, quantities={**simulation.costs.quantities, **invested}
+    ).network

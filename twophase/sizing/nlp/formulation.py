@@ -3,35 +3,62 @@
 The start also scales the variables and rows, so that a service pipe and the main weigh alike.
 """
 
+from collections.abc import Callable
+
 import casadi
 import numpy as np
 
-from twophase.model.arrays import Flags, Floats, Ints, best_by, given_or, ratio, sum_by
-from twophase.model.district import heat_cost_eur_kwh, return_c
+from twophase.economics.items import Basis
+from twophase.model.arrays import Flags, Floats, Ints, best_by, given_or, ratio
+from twophase.model.cases import Case
+from twophase.model.district import return_c
 from twophase.model.units import BAR, KW
 from twophase.physics import pipe
 from twophase.physics.pipe import Value
-from twophase.simulation import costs, limits
-from twophase.simulation.dispatch_step import MARGIN
+from twophase.simulation.capacity import load_share, max_flow_kg_s
+from twophase.simulation.dispatch_merit import MARGIN
+from twophase.simulation.limits import (
+    MAX_PRESSURE,
+    MIN_PRESSURE,
+    PIPE_LIMITS,
+    UNSUPPLIED,
+    Law,
+    Limit,
+    Omissions,
+)
+from twophase.simulation.state import State
 from twophase.simulation.supply import held_c
 from twophase.sizing.nlp.penalization import Curves
 from twophase.sizing.nlp.windows import Windows
-from twophase.sizing.prices import head_prices_eur_pa
 from twophase.sizing.problem import SizingProblem, Trial
 from twophase.solvers.nlp.builder import NlpBuilder, constant, pick, sum_at
 from twophase.solvers.nlp.problem import Nlp
+
+OMITTED: Omissions = {
+    Basis.CONSUMER: "the consumers are given",
+    Basis.PLANT_INVESTMENT: "the capacities are those that routing planned",
+    UNSUPPLIED: "the route is given",
+    MIN_PRESSURE: "height sets it; the simulation judges the result",
+}
 
 _KELVIN = 10.0  # the unit of temperatures
 _LEAST_FLOW = 1e-2  # of a pipe's or consumer's flow at the start
 
 
-class SizingModel:
+class SizingNlp:
     """Pipes, consumers, plants and nodes here are those through which water moves."""
 
-    def __init__(self, job: SizingProblem, start: Trial, windows: Windows, curves: Curves) -> None:
-        self.job, self.start, self.state = job, start, start.simulation.peak
-        self.settings = job.district.settings
+    def __init__(
+        self, problem: SizingProblem, start: Trial, windows: Windows, curves: Curves
+    ) -> None:
+        self.problem, self.start, self.state = problem, start, start.simulation.peak
+        self.settings = problem.district.settings
         self.builder = NlpBuilder()
+        # The solver sees the cost less the fuel that every design burns, in a unit in which a step
+        # of one pipe's size is worth about 1, however large the district.
+        delivered_kwh = start.costs.quantities[Basis.HEAT_DELIVERED]
+        self.fuel_eur = problem.prices.value_eur({Basis.HEAT_DELIVERED: delivered_kwh})
+        self.unit_eur = max(start.costs.network, 1.0) / len(problem.open) / 10
         self._select()
         self._variables(windows)
         sizes = windows.projected(self.position.value, curves)
@@ -41,7 +68,6 @@ class SizingModel:
         self._mass_balance()
         self._pressure_loss()
         self._pipe_limits()
-        self._pipe_limits_off_peak()
         self._pressure_limits()
         self._supply_mixing()
         self._consumer_loads()
@@ -49,7 +75,7 @@ class SizingModel:
         self._plant_capacities()
 
     def _select(self) -> None:
-        state, district, stream = self.state, self.job.district, self.state.stream
+        state, district, stream = self.state, self.problem.district, self.state.stream
         wet = stream.through_kg_s > 0
         number, self.nodes = np.cumsum(wet) - 1, np.flatnonzero(wet)
         self.pipes = np.flatnonzero(stream.moving & wet[stream.up])
@@ -59,7 +85,7 @@ class SizingModel:
         self.user_node = number[district.consumers.node[self.users]]
         self.plant_node = number[district.plants.node[self.plants]]
         self.components, self.component = np.unique(
-            self.job.topology.component[self.nodes], return_inverse=True
+            self.problem.topology.component[self.nodes], return_inverse=True
         )
         self.through_kg_s = constant(stream.through_kg_s[self.nodes])
         self.length_m = state.network.length_m[self.pipes]
@@ -80,7 +106,7 @@ class SizingModel:
         self.design_kg_s = self.flow_kg_s * constant(state.coincidence.pipes[self.pipes])
 
     def _datum_nodes(self) -> Flags:
-        """A component's drops count from its plant of highest head, where the static pressure is."""
+        """Drops count from a component's plant of highest head, which has the static pressure."""
         feeding = self.state.summed_plant_flow_kg_s[self.plants] > 0
         drop_pa = self.state.drop_pa[self.nodes][self.plant_node]
         lead = best_by(self.component[self.plant_node], np.where(feeding, -drop_pa, -np.inf))
@@ -95,41 +121,36 @@ class SizingModel:
         fed = self._at_nodes(self.plant_node, self.fed.value)
         self.builder.require(piped + fed - self._at_nodes(self.user_node, self.draw_kg_s))
 
-    def _gradient_pa_m(self, flow_kg_s: Value) -> Value:
-        roughness_m = constant(self.state.network.roughness_m[self.pipes])
-        return pipe.gradient_pa_m(flow_kg_s, self.diameter_m, roughness_m, self.settings, casadi)
-
     def _pressure_loss(self) -> None:
         """Equation (9). The supply loses the drop on its way out, the return on its way back."""
-        self.gradient_pa_m = self._gradient_pa_m(self.design_kg_s)
+        gradient_pa_m = self._along_pipes(pipe.gradient_pa_m, self.design_kg_s)
         boost_pa = self.state.boost_pa[self.pipes]
         fall_pa = pick(self.drop_pa, self.down) - pick(self.drop_pa, self.up)
         self.builder.require(
-            (fall_pa - self.gradient_pa_m * constant(self.length_m) + constant(boost_pa)) / BAR
+            (fall_pa - gradient_pa_m * constant(self.length_m) + constant(boost_pa)) / BAR
         )
 
     def _pipe_limits(self) -> None:
-        state, limit = self.state, self.settings.hydraulics
-        self._at_most(self.gradient_pa_m, limit.max_gradient_pa_m, state.gradient_pa_m[self.pipes])
-        if limit.max_velocity_m_s:
-            velocity = pipe.velocity_m_s(self.design_kg_s, self.diameter_m, self.settings)
-            self._at_most(velocity, limit.max_velocity_m_s, state.velocity_m_s[self.pipes])
-
-    def _pipe_limits_off_peak(self) -> None:
-        """Where a period or an outage loads a pipe more, that flow of the start must fit too."""
+        """Where a period or an outage loads a pipe more than the peak, that flow must fit too."""
         peak, *others = self.start.simulation.states
-        if not others:
-            return
-        used = np.max([abs(s.flow_kg_s) / limits.capacity_kg_s(s) for s in others], axis=0)
-        flow_kg_s = used * limits.capacity_kg_s(peak)
-        larger = (flow_kg_s > abs(peak.flow_kg_s)) & self.position.free & (used <= 1)
-        gradient = pick(self._gradient_pa_m(constant(flow_kg_s[self.pipes])), larger[self.pipes])
-        self.builder.require(gradient / self.settings.hydraulics.max_gradient_pa_m, -np.inf, 1.0)
+        used = np.max([0 * peak.flow_kg_s, *map(load_share, others)], axis=0)
+        off_peak_kg_s = used * max_flow_kg_s(
+            peak.network.diameter_m, peak.network.roughness_m, self.settings
+        )
+        larger = ((used > load_share(peak)) & self.position.free & (used <= 1))[self.pipes]
+        for limit in PIPE_LIMITS:
+            if np.isfinite(limit.most(self.settings)):
+                self._at_most(limit, self._along_pipes(limit.law, self.design_kg_s), self.pipes)
+                off_peak = self._along_pipes(limit.law, constant(off_peak_kg_s[self.pipes]))
+                self._at_most(limit, pick(off_peak, larger), self.pipes[larger])
 
-    def _at_most(self, values: Value, limit: float, at_start: Floats) -> None:
-        """What the existing network breaks already may stay about as it is."""
-        allowed = np.where(at_start > limit, (1 + limits.NO_WORSE) * at_start, limit)
-        self.builder.require(values / constant(allowed), -np.inf, 1.0)
+    def _along_pipes(self, law: Law, flow_kg_s: Value) -> Value:
+        roughness = constant(self.state.network.roughness_m[self.pipes])
+        return law(flow_kg_s, self.diameter_m, roughness, self.settings, casadi)
+
+    def _at_most(self, limit: Limit, values: Value, rows: Ints) -> None:
+        allowed = self.problem.existing.allowed(limit, self.state.district, self.state.case)
+        self.builder.require(values / constant(allowed[rows]), -np.inf, 1.0)
 
     def _pressure_limits(self) -> None:
         state, limit = self.state, self.settings.hydraulics
@@ -149,13 +170,11 @@ class SizingModel:
         )
         highs = np.unique(np.r_[self.plant_node, self.down[sinking]])
         supply_pa = constant(at_rest_pa) + self.drop_pa + self.differential_pa
-        self._at_most(
-            pick(supply_pa, highs), limit.max_pressure_pa, state.supply_pa[self.nodes][highs]
-        )
+        self._at_most(MAX_PRESSURE, pick(supply_pa, highs), self.nodes[highs])
 
     def _supply_mixing(self) -> None:
         """Equation (3), and perfect mixing."""
-        conductance = self.loss_w_mk * constant(self.job.district.pipes.length_m[self.pipes])
+        conductance = self.loss_w_mk * constant(self.problem.district.pipes.length_m[self.pipes])
         self.kept = pipe.retained(self.design_kg_s, conductance, self.settings, casadi)
         self.plant_k = constant((self.state.case.supply_c - self.state.case.ambient_c)[self.plants])
         piped = self.flow_kg_s * (
@@ -208,7 +227,7 @@ class SizingModel:
             self.fed.value, self.plant_k, pick(self.return_k, self.plant_node), self.settings
         )
         self.heat_w = heat_w * constant(share)
-        most_w = np.maximum(self.job.planned_w, state.plant_heat_w / (1 - MARGIN))[plants]
+        most_w = np.maximum(self.problem.planned_w, state.plant_heat_w / (1 - MARGIN))[plants]
         total_w = max(float(state.plant_heat_w.sum()), 1.0)
         self.builder.require(
             pick(self.heat_w, np.isfinite(most_w)) / total_w,
@@ -216,53 +235,56 @@ class SizingModel:
             most_w[np.isfinite(most_w)] / total_w,
         )
 
-    def _pipes_eur(self) -> Value:
-        length_m = constant(self.job.district.pipes.length_m)
-        return costs.pipe_annuity(self.settings) * casadi.dot(length_m, self.cost_eur_m)
+    def annual_eur(self) -> Value:
+        """Equation (10): pumping, fuel and pipes."""
+        prices, length_m = self.problem.prices, constant(self.state.district.pipes.length_m)
+        pumping_hours = self._hours(lambda s: s.pump_power_w, lambda case: case.pumping_hours)
+        loss_hours = self._hours(lambda s: s.heat_loss_w.sum(), lambda case: case.loss_hours)
+        delivered_kwh = float(np.sum(self.start.costs.quantities[Basis.HEAT_DELIVERED]))
 
-    def _pumping_eur(self) -> Value:
-        state, component = self.state, self.component[self.plant_node]
-        component_kg_s = sum_by(component, state.plant_flow_kg_s[self.plants], len(self.components))
-        price = ratio(head_prices_eur_pa(self.start.simulation)[self.components], component_kg_s)[
-            component
-        ]
-        lifted = self.fed.value * pick(self.differential_pa, self.plant_node)
-        return casadi.dot(constant(price * state.coincidence.plants[self.plants]), lifted)
+        pumping = prices.electricity * pumping_hours * self._pump_power_w() / KW
+        fuel = self._mean(prices.heat_delivered, Basis.HEAT_DELIVERED) * delivered_kwh
+        fuel += self._mean(prices.heat_lost, Basis.HEAT_LOST) * loss_hours * self._lost_w() / KW
+        pipes = prices.pipe_investment * casadi.dot(length_m, self.cost_eur_m)
+        return pumping + fuel + pipes
 
-    def _boosters_eur(self) -> Value:
-        """In proportion to their flows, from what they cost at the start."""
-        kwh = sum(
-            np.maximum(pipe.pump_power_w(s.flow_kg_s, s.booster_pa, self.settings), 0.0)
-            * (s.case.pumping_hours / KW)
-            for s in self.start.simulation.states
+    def _pump_power_w(self) -> Value:
+        fed_kg_s = self.fed.value * constant(self.state.coincidence.plants[self.plants])
+        plants = pipe.pump_power_w(
+            fed_kg_s, pick(self.differential_pa, self.plant_node), self.settings
         )
-        per_flow = ratio(np.asarray(kwh), self.state.stream.flow_kg_s)[self.pipes]
-        eur_kwh = self.settings.economics.electricity_eur_kwh
-        return eur_kwh * casadi.dot(constant(per_flow), self.flow_kg_s)
+        lift_pa = constant(2 * np.maximum(self.state.boost_pa[self.pipes], 0.0))
+        return casadi.sum1(plants) + casadi.sum1(
+            pipe.pump_power_w(self.design_kg_s, lift_pa, self.settings)
+        )
 
-    def _heat_losses_eur(self) -> Value:
+    def _lost_w(self) -> Value:
         out_k = pick(self.supply_k, self.up) * (1 - self.kept)
         back_k = pick(self.return_k, self.down) * (1 - self.kept_back)
-        lost_w = pipe.carried_heat_w(self.design_kg_s, out_k + back_k, 0.0, self.settings)
-        eur_w = ratio(self.start.costs.heat_losses, self.state.heat_loss_w.sum(keepdims=True))[0]
-        return eur_w * casadi.sum1(lost_w)
-
-    def _dispatch_eur(self) -> Value:
-        """What the plants' heat costs beyond its mean price at the start."""
-        eur_kwh = heat_cost_eur_kwh(self.job.district)[self.plants] - costs.heat_cost_in(self.state)
-        return casadi.dot(
-            constant(eur_kwh / KW * self.settings.economics.full_load_hours), self.heat_w
+        return casadi.sum1(
+            pipe.carried_heat_w(self.design_kg_s, out_k + back_k, 0.0, self.settings)
         )
 
+    def _hours(self, power: Callable[[State], float], hours: Callable[[Case], float]) -> float:
+        """At the peak's power. With periods, as many as give the start's energy over the year."""
+        energy = sum(power(state) * hours(state.case) for state in self.start.simulation.states)
+        return energy / power(self.state) if power(self.state) else hours(self.state.case)
+
+    def _mean(self, eur_kwh: Floats, basis: Basis) -> Value:
+        """Of the plants. With periods, the year's mix is taken to shift as the peak's does."""
+        if np.ptp(eur_kwh) == 0:
+            return eur_kwh[0]
+        at_peak = np.average(eur_kwh, weights=np.maximum(self.state.plant_heat_w, 1e-9))
+        in_year = np.average(
+            eur_kwh, weights=self.start.costs.quantities[basis] + 1e-9 * np.ones(len(eur_kwh))
+        )
+        now = casadi.dot(constant(eur_kwh[self.plants]), self.heat_w) / casadi.sum1(self.heat_w)
+        return now + (in_year - at_peak)
+
     def nlp(self) -> Nlp:
-        """Equation (10), less the fuel that every design burns."""
-        pumps_eur = self._pumping_eur() + self._boosters_eur()
-        annual_eur = self._pipes_eur() + pumps_eur + self._heat_losses_eur() + self._dispatch_eur()
-        # In this unit a step of one pipe's size is worth about 1, however large the district.
-        unit_eur = max(self.start.costs.network, 1.0) / len(self.job.open) / 10
-        return self.builder.minimising(annual_eur / unit_eur)
+        return self.builder.minimising((self.annual_eur() - self.fuel_eur) / self.unit_eur)
 
     def plant_flows_kg_s(self, x: Floats) -> Floats:
-        flows = np.zeros(len(self.job.district.plants))
+        flows = np.zeros(len(self.problem.district.plants))
         flows[self.plants] = np.maximum(self.fed.read(x), 0.0)
         return flows

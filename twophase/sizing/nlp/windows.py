@@ -7,20 +7,19 @@ import numpy as np
 
 from twophase.model.arrays import Flags, Floats, Ints, ratio
 from twophase.physics.pipe import Value
-from twophase.physics.sizes import Sizes
 from twophase.sizing.nlp.curves import Curve, applied
 from twophase.sizing.nlp.penalization import Curves
-from twophase.sizing.problem import AS_IT_IS, SizingProblem
+from twophase.sizing.problem import AS_IT_IS, SizeTable, SizingProblem
 from twophase.sizing.rounding import continuous_diameters_m
 
-_BOLTZMANN_ALPHA = 3.0
+_BOLTZMANN_ALPHA = 3.0  # as in the paper
 
 
 @dataclass(frozen=True, eq=False)
 class Windows:
     """A pipe's `position` rises with its diameter, from 0 at its smallest size to 1."""
 
-    options: Sizes  # by pipe and option
+    options: SizeTable  # by pipe and option
     columns: Ints  # by pipe: its two or three options, all the same where it has no choice
 
     @property
@@ -46,17 +45,16 @@ class Windows:
 
     def projected(self, position: Value, curves: Curves) -> list[Value]:
         """Diameter, heat loss and cost as the physics and the objective see them."""
-        tables = (self.options.diameter_m, self.options.loss_w_mk, self.options.cost_eur_m)
         shares = {id(curve): self._shares(position, curve) for curve in curves}
         return [
             _stacked(self.of(table), shares[id(curve)])
-            for table, curve in zip(tables, curves, strict=True)
+            for table, curve in zip(self.options, curves, strict=True)
         ]
 
-    def sizes(self, position: Floats, curves: Curves) -> Sizes:
+    def sizes(self, position: Floats, curves: Curves) -> SizeTable:
         symbol = casadi.MX.sym("position", len(position))
         values = casadi.Function("sizes", [symbol], self.projected(symbol, curves))(position)
-        return Sizes(*(value.full().ravel() for value in values))
+        return SizeTable(*(value.full().ravel() for value in values))
 
     def position_for(self, diameter_m: Floats, curves: Curves) -> Floats:
         """Where the pressure loss sees these diameters, or the nearest that it can."""
@@ -95,31 +93,34 @@ def _smooth_min_1(x: Value) -> Value:
     return 1 - _smooth_max_0(1 - x)
 
 
-def around_routing(job: SizingProblem, holding: Ints, count: int) -> Windows:
+def around_routing(problem: SizingProblem, holding: Ints, count: int) -> Windows:
     """The size nearest to routing's diameter and the next larger; of three, the next smaller too.
 
     A window moves up until it reaches the size in `holding`, so that some point in it is feasible.
     """
-    diameters, wanted_m = job.district.catalogue.inner_diameter_m, continuous_diameters_m(job)
+    diameters, wanted_m = (
+        problem.district.catalogue.inner_diameter_m,
+        continuous_diameters_m(problem),
+    )
     nearest = abs(diameters - wanted_m[:, None]).argmin(axis=1)
     top = np.maximum(nearest + 1, holding)
     if count == 3:
         # The smooth maximum never quite reaches the largest size, so that one needs room to spare.
-        peak = job.trial(holding).simulation.peak
-        roomy = job.fitting(job.carries(1.05 * peak.flow_kg_s, peak))
-        top = np.maximum(top, job.least(job.options.diameter_m, roomy))
-    return _windows(job, holding, top, count)
+        peak = problem.trial(holding).simulation.peak
+        roomy = problem.fitting(problem.carries(1.05 * peak.flow_kg_s, peak))
+        top = np.maximum(top, problem.least(problem.options.diameter_m, roomy))
+    return _windows(problem, holding, top, count)
 
 
-def below(job: SizingProblem, size: Ints) -> Windows:
+def below(problem: SizingProblem, size: Ints) -> Windows:
     """Each pipe's size and the next smaller one."""
-    return _windows(job, size, size, 2)
+    return _windows(problem, size, size, 2)
 
 
-def _windows(job: SizingProblem, size: Ints, top: Ints, count: int) -> Windows:
-    last = len(job.district.catalogue) - 1
+def _windows(problem: SizingProblem, size: Ints, top: Ints, count: int) -> Windows:
+    last = len(problem.district.catalogue) - 1
     count = min(count, max(last + 1, 2))
     top = np.minimum(np.maximum(top, count - 1), last)
     columns = np.maximum(top[:, None] + np.arange(1 - count, 1), 0)
-    settled = ~job.open | (size == AS_IT_IS)
-    return Windows(job.options, np.where(settled[:, None], size[:, None], columns))
+    settled = ~problem.open | (size == AS_IT_IS)
+    return Windows(problem.options, np.where(settled[:, None], size[:, None], columns))

@@ -24,7 +24,7 @@ def checked_name(name: str) -> str:
     return choice("NLP solver", usual.get(str(name).lower(), str(name)), _NAMES)
 
 
-def nlp_solver(name: str) -> NlpSolver:
+def nlp_solver_named(name: str) -> NlpSolver:
     """The solver of this name, or an `InputError` that says how to get it."""
     family, _, optimizer = checked_name(name).partition(":")
     try:

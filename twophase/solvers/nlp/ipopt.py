@@ -14,6 +14,7 @@ _ENDINGS = [
     (2, "Infeasible_Problem_Detected", Outcome.INFEASIBLE),
     (-1, "Maximum_Iterations_Exceeded", Outcome.ITERATION_LIMIT),
     (-4, "Maximum_CpuTime_Exceeded", Outcome.TIME_LIMIT),
+    (-5, "Maximum_WallTime_Exceeded", Outcome.TIME_LIMIT),
 ]
 OUTCOMES_BY_CODE = {code: outcome for code, _, outcome in _ENDINGS}
 _OUTCOMES = {name: outcome for _, name, outcome in _ENDINGS}

@@ -7,11 +7,11 @@ import pytest
 
 import twophase
 from twophase import InputError
-from twophase.pipeline.routing import routed
+from twophase.pipeline.routing import verified_route
 from twophase.sizing.nlp import windows
 from twophase.sizing.nlp.continuation import solved_stages
 from twophase.sizing.nlp.penalization import BUILT_IN
-from twophase.solvers.nlp import ipopt, nlp_solver
+from twophase.solvers.nlp import ipopt, nlp_solver_named
 from twophase.solvers.nlp.problem import Iterate, Nlp
 
 OTHERS = ["cyipopt", "sqp", "pyoptsparse:SLSQP", "pyoptsparse:IPOPT", "pyoptsparse:SNOPT"]
@@ -19,7 +19,7 @@ OTHERS = ["cyipopt", "sqp", "pyoptsparse:SLSQP", "pyoptsparse:IPOPT", "pyoptspar
 
 def installed(name):
     try:
-        return nlp_solver(name)
+        return nlp_solver_named(name)
     except InputError as error:
         if name in ("ipopt", "sqp"):
             raise
@@ -59,12 +59,22 @@ def test_the_iteration_limit_has_its_own_word(name, monkeypatch):
     assert installed(name)(*hock_schittkowski_71()).status == "iteration_limit"
 
 
+def test_unos_iteration_limit_is_no_failure(monkeypatch):
+    monkeypatch.setattr("twophase.solvers.nlp.sqp._MOST_ITERATIONS", 1)
+    assert installed("sqp")(*hock_schittkowski_71()).status == "iteration_limit"
+
+
+def test_ipopts_wall_time_limit_is_no_failure(monkeypatch):
+    monkeypatch.setitem(ipopt._COLD, "max_wall_time", 1e-9)
+    assert ipopt.solve(*hock_schittkowski_71()).status == "time_limit"
+
+
 @pytest.fixture(scope="module")
 def stages_by():
-    baseline = routed(twophase.generate(12, seed=1)).baseline
-    frames = windows.around_routing(baseline.job, baseline.final.size, 2)
+    baseline = verified_route(twophase.generate(12, seed=1)).baseline
+    frames = windows.around_routing(baseline.problem, baseline.final.size, 2)
     return lambda solver: solved_stages(
-        baseline.job, baseline.final, frames, BUILT_IN["ramp_1"], solver
+        baseline.problem, baseline.final, frames, BUILT_IN["ramp_1"], solver
     )
 
 
@@ -86,12 +96,12 @@ def test_a_missing_solver_says_how_to_install_it(name, advice, monkeypatch):
     monkeypatch.setitem(sys.modules, package, None)
     monkeypatch.delitem(sys.modules, f"twophase.solvers.nlp.{package}", raising=False)
     with pytest.raises(InputError, match=advice):
-        nlp_solver(name)
+        nlp_solver_named(name)
 
 
 def test_an_unknown_solver_gets_the_choice():
     with pytest.raises(InputError, match=r"pyoptsparse:SLSQP.*Did you mean ipopt"):
-        nlp_solver("ipop")
+        nlp_solver_named("ipop")
 
 
 @pytest.mark.parametrize("name", ["sqp", "pyoptsparse:SLSQP"])

@@ -5,26 +5,29 @@ from functools import cached_property
 
 import numpy as np
 
-from twophase.model.arrays import Floats, Ints, Texts, given_or
+from twophase.economics.investment import pipe_investment_eur
+from twophase.economics.objective import Prices
+from twophase.model.arrays import Floats, Ints
+from twophase.model.cases import peak_case
 from twophase.model.errors import InputError, Problem, quoted
 from twophase.model.settings import SETTINGS_FILE
 from twophase.model.units import BAR, KW
 from twophase.physics import pipe
-from twophase.physics.sizes import nominal_w_per_kg_s, with_catalogue_sizes
+from twophase.physics.sizes import with_catalogue_sizes
+from twophase.physics.temperatures import DesignPoint
+from twophase.routing.generation import CapacityCost
 from twophase.routing.minlp.fits import FrictionFit, Span, ThermalFit, friction_fit, thermal_fit
 from twophase.routing.minlp.tree import RootedDistrict
-from twophase.routing.options import Tightening
-from twophase.simulation import limits
-from twophase.simulation.costs import pipe_annuity, pipe_investment_eur
-from twophase.simulation.dispatch_step import MARGIN
+from twophase.routing.task import RoutingTask
+from twophase.simulation.dispatch_merit import MARGIN
+from twophase.simulation.limits import MAX_PRESSURE, MIN_PRESSURE
 from twophase.simulation.network import Network
 
 _LEAST_CONDUCTANCE_W_K = 1e-3  # below this, a pipe counts as losing nothing
 _LEAST_FLOW_KG_S = 1e-6
 _COLDEST_K = 1.0  # the fits take no water for usable that is nearer to the ground's temperature
-_NO_WORSE = 0.8 * limits.NO_WORSE
 _SOLVER_SHARE = 1e-5  # of a limit, kept clear for the solver's tolerance
-_MOST_MARGIN = 0.02
+_MOST_MARGIN = 0.02  # of a flow; the simulation catches what a worse fit lets through
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,28 +56,21 @@ class Trench:
 class MinlpData:
     """Arrays are by node, for the pipe that leads to it, unless they say otherwise."""
 
-    def __init__(
-        self, tree: RootedDistrict, size: Ints, tightening: Tightening, inherited: limits.Inherited
-    ) -> None:
-        self.tree, self.tightening, self.inherited = tree, tightening, inherited
+    def __init__(self, task: RoutingTask, tree: RootedDistrict, size: Ints) -> None:
+        self.tree, self.corrections, self.existing = tree, task.corrections, task.existing
         self.district = with_catalogue_sizes(tree.district, size)
-        self.settings = self.district.settings
-        self.network = Network.of(self.district)
+        self.settings, self.case = self.district.settings, peak_case(self.district)
+        self.network, self.prices = Network.of(self.district), Prices.of(self.district)
         self.conductance_w_k = tree.by_node(self.network.conductance_w_k)
-        self.annuity_eur = tree.by_node(
-            pipe_annuity(self.settings) * pipe_investment_eur(self.district)
+        self.pipe_eur = tree.by_node(
+            self.prices.pipe_investment * pipe_investment_eur(self.district)
         )
         self.trenches = self._trenches()
 
     @cached_property
     def carries_kg_s(self) -> Floats:
-        """Within the gradient and velocity limits; a pipe that is overloaded today may stay so."""
-        network, tightening = self.network, self.tightening
-        w_per_kg_s = nominal_w_per_kg_s(self.district)
-        own = pipe.max_flow_kg_s(network.diameter_m, network.roughness_m, self.settings)
-        today = tightening.today_w / w_per_kg_s
-        excused = np.where(today > own, (1 + _NO_WORSE / 2) * today, own)
-        return self.tree.by_node(np.minimum(excused, tightening.pipe_w / w_per_kg_s))
+        allowed = self.existing.capacity_kg_s(self.district, self.case)
+        return self.tree.by_node(np.minimum(allowed, self.corrections.pipe_kg_s))
 
     @cached_property
     def coldest_k(self) -> Floats:
@@ -186,7 +182,7 @@ class MinlpData:
         for node, trench in self.trenches.items():
             own_w[node] = trench.supply.fit.error_w if trench.supply.fit else 0.0
         off_w = forest.ahead(own_w) + forest.behind(own_w) - own_w
-        full_w = self.most_flow_kg_s * nominal_w_per_kg_s(self.district)
+        full_w = self.most_flow_kg_s * DesignPoint(self.district, self.case).w_per_kg_s
         return np.asarray(np.minimum(off_w / np.maximum(full_w, 1.0), _MOST_MARGIN) + _SOLVER_SHARE)
 
     @cached_property
@@ -196,44 +192,37 @@ class MinlpData:
     @cached_property
     def pressure_margin_bar(self) -> float:
         """For the fitted friction in both lines, and for the flows' error over the whole head."""
-        limits_ = self.settings.hydraulics
+        hydraulics = self.settings.hydraulics
         steepest_pa = [t.friction.drop_pa(t.flows_kg_s[1]) for t in self.trenches.values()]
         own_pa = np.zeros(len(self.district.nodes))
         own_pa[list(self.trenches)] = steepest_pa
-        room_pa = limits_.max_pressure_pa - limits_.static_pressure_pa
+        room_pa = hydraulics.max_pressure_pa - hydraulics.static_pressure_pa
         share = np.minimum(room_pa / np.maximum(2 * self.tree.forest.ahead(own_pa), 1.0), 1.0)
         off_pa = 2 * self.error_pa + 4 * self.tree.forest.ahead(own_pa * self.flow_margin)
         return float((off_pa * share).max()) / BAR
 
-    def excused(self, kind: str, ids: Texts) -> Floats:
-        """The value at which the existing network breaks a limit already, or NaN."""
-        return np.array([self.inherited.get((kind, name, "peak"), np.nan) for name in ids])
-
     @cached_property
     def top_bar(self) -> Floats:
-        before = self.excused("max_pressure", self.district.nodes.id)
-        top = given_or((1 + _NO_WORSE) * before, self.settings.hydraulics.max_pressure_bar)
-        room = np.where(np.isnan(before), np.inf, _NO_WORSE * before)
-        return np.asarray(
-            top - np.minimum(self.pressure_margin_bar, room) - self.tightening.head_pa / BAR
-        )
+        margin_pa = self.pressure_margin_bar * BAR + self.corrections.head_pa
+        return self.existing.planned(MAX_PRESSURE, self.district, self.case, margin_pa) / BAR
 
     @cached_property
-    def excused_floor_bar(self) -> Floats:
-        before = self.excused("min_pressure", self.district.nodes.id)
-        return np.asarray(before - _NO_WORSE * abs(before))
+    def tolerated_floor_bar(self) -> Floats:
+        """Where the pressure is too low today, and NaN elsewhere."""
+        allowed_pa = self.existing.allowed(MIN_PRESSURE, self.district, self.case)
+        broken = allowed_pa < MIN_PRESSURE.bound(self.district, self.case)
+        return np.where(broken, allowed_pa / BAR + _SOLVER_SHARE, np.nan)
 
     @cached_property
-    def plant_limits_kw(self) -> tuple[Floats, Floats]:
-        """By plant: what it gives as it stands, and what more can be bought."""
-        plants, share = self.district.plants, self.tightening.plant_share
-        before_w = given_or(self.excused("plant_capacity", plants.id), 0.0) * KW
-        standing_w = np.fmax(
-            plants.standing_w,
-            np.where(before_w > 0, (1 + _NO_WORSE) * before_w - plants.addable_w, 0.0),
-        )
+    def plant_limits(self) -> tuple[Floats, CapacityCost]:
+        """By plant: the kW that it gives as it stands, and what more can be bought."""
+        plants = self.district.plants
+        standing_w = self.existing.standing_w(self.district, self.case)
         # The simulator's dispatch stays this far inside each capacity, and buys as much more.
         dispatched = (self.tree.plants.sum() > 1) | (plants.addable_w > 0)
-        share = share * (1 - np.where(dispatched, MARGIN, _SOLVER_SHARE)) * self.tree.plants
-        with np.errstate(invalid="ignore"):
-            return given_or(share * standing_w / KW, 0.0), share * plants.addable_w / KW
+        share = self.corrections.plant_share * (1 - np.where(dispatched, MARGIN, _SOLVER_SHARE))
+        lost_w = 2 * self.conductance_w_k.sum() * self.tree.hottest_k
+        useful_kw = 2 * (self.case.load_w.sum() + lost_w) / KW
+        return share * standing_w / KW, CapacityCost.of(
+            self.district, self.prices, useful_kw, share
+        )

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from twophase.model.arrays import Floats
-from twophase.model.district import District, supply_c
+from twophase.model.district import District
 from twophase.model.units import KW
-from twophase.physics.sizes import catalogue_flows_kg_s, catalogue_sizes, nominal_w_per_kg_s
+from twophase.physics.sizes import catalogue_loss_w_mk
+from twophase.physics.temperatures import DesignPoint
+from twophase.simulation.capacity import catalogue_flows_kg_s
 
 
 @dataclass(frozen=True)
@@ -26,10 +28,10 @@ def fitted_lines(district: District) -> CostLines:
     As in Lambert and Spliethoff (2024) the loss is that of the supply line. The fit overstates it
     for the small sizes that make up most of a network by about what the return line loses.
     """
-    sizes = catalogue_sizes(district)
-    heat_kw = catalogue_flows_kg_s(district) * nominal_w_per_kg_s(district) / KW
-    excess_k = supply_c(district).mean() - district.settings.temperatures.ambient_c
-    cost, loss = _line(heat_kw, sizes.cost_eur_m), _line(heat_kw, sizes.loss_w_mk * excess_k / KW)
+    point = DesignPoint.at_peak(district)
+    heat_kw = catalogue_flows_kg_s(district) * point.w_per_kg_s / KW
+    cost = _line(heat_kw, district.catalogue.cost_eur_m)
+    loss = _line(heat_kw, catalogue_loss_w_mk(district) * point.supply_excess_k / KW)
     fixed = district.settings.routing
     given = (fixed.cost_slope, fixed.cost_intercept, fixed.loss_slope, fixed.loss_intercept)
     return CostLines(

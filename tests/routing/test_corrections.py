@@ -1,13 +1,11 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import twophase
 from tests.plans import district, rows
 from twophase.routing.heat_flow import search as heat_flow
-from twophase.routing.hydraulic import attempts as hydraulic
-from twophase.routing.options import RoutingOptions, Tightening
+from twophase.routing.hydraulic import search as hydraulic
+from twophase.routing.task import RoutingTask
 
 OPTIONAL, EXISTING = {"status": "optional"}, {"status": "existing"}
 ROUTINGS = pytest.mark.parametrize("routing", ["heat-flow", "hydraulic"])
@@ -81,17 +79,17 @@ def test_a_required_load_that_cannot_be_served_ends_with_its_cause(routing):
 
 @pytest.mark.parametrize("formulation", [heat_flow, hydraulic])
 @pytest.mark.parametrize(
-    "lesson",
+    "correction",
     [
-        {"pipe_w": np.array([150e3])},
+        {"pipe_kg_s": np.array([1.2])},
         {"plant_share": np.array([0.15])},
         {"excluded": np.array([True, False])},
     ],
 )
-def test_each_lesson_is_honoured(formulation, lesson):
+def test_each_correction_is_honoured(formulation, correction):
     plants = [{"id": "plant", "node": "P", "capacity_kw": 1000}]
     source = district([("P", "a", 20)], street(2, 100), plants)
-    free = Tightening.none(source)
-    assert formulation.route(source, RoutingOptions(free)).consumers.all()
-    taught = formulation.route(source, RoutingOptions(replace(free, **lesson)))
-    assert list(taught.consumers) == [False, True]
+    free = RoutingTask.of(source)
+    assert formulation.route(free).consumers.all()
+    corrected = formulation.route(free.corrected(**correction))
+    assert list(corrected.consumers) == [False, True]

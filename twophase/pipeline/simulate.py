@@ -1,0 +1,21 @@
+"""Simulate a network as it stands. No solver is loaded for that."""
+
+from twophase.model.cases import Outages, largest_plants
+from twophase.model.design import Design
+from twophase.model.district import District
+from twophase.pipeline.results import as_design
+from twophase.simulation.run import check_set_flows, simulate_as_it_stands
+from twophase.simulation.standing import standing_part
+
+
+def simulate(district: District, *, outages: Outages = 0) -> Design:
+    """Simulate a network as it stands: at the peak, in each period, and with plants out.
+
+    A broken limit is no error: see `feasible` and `summary["violations"]`.
+    """
+    network, warnings = standing_part(district)
+    simulation = simulate_as_it_stands(network, largest_plants(network, outages))
+    check_set_flows(simulation.peak)
+    result = as_design(simulation, network, district)
+    result.summary["warnings"] += warnings
+    return result

@@ -1,0 +1,36 @@
+"""The one search driver: a list of steps, each taken in turn if it applies, until it is done."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from math import inf
+
+from twophase.progress import log
+
+
+def _always() -> bool:
+    return True
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str
+    run: Callable[[float], object]  # given its deadline, on the clock of `time.monotonic`
+    applies: Callable[[], object] = _always
+    time_share: float = 1.0  # of the time that is left
+    most_reserved_s: float = inf  # the later steps need no more than this
+
+
+def share_of_time(deadline: float, share: float, most_reserved_s: float = inf) -> float:
+    """An earlier deadline, which leaves some of the remaining time for later."""
+    left_s = deadline - time.monotonic()
+    return deadline - min((1 - share) * left_s, most_reserved_s) if 0 < left_s < inf else deadline
+
+
+def run_steps(steps: Iterable[Step], done: Callable[[], object], deadline: float = inf) -> None:
+    for step in steps:
+        if done():
+            return
+        if step.applies():
+            log.debug(f"Step: {step.name}")
+            step.run(share_of_time(deadline, step.time_share, step.most_reserved_s))
