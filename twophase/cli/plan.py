@@ -8,7 +8,6 @@ import typer
 
 import twophase
 from twophase.cli.common import DistrictArgument, OutOption, SetOption, overrides, say
-from twophase.cli.summary import describe
 from twophase.io.folders import check_target
 from twophase.model.errors import InfeasibleError, InputError, Problem, quoted
 from twophase.progress import log
@@ -113,6 +112,8 @@ def outage_count(text: str) -> "Outages":
 
 
 def _deliver(result: "twophase.Design", out: Path) -> None:
+    from twophase.cli.summary import describe  # --help need not wait for pandas
+
     log.info("Writing the results")
     twophase.write_design(result, out)
     say(

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from twophase.economics.items import ITEMS
+
 _MOST_VIOLATIONS = 8
 
 
@@ -20,85 +22,45 @@ def describe(name: str, summary: Mapping[str, Any]) -> str:
 
 def _figures(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     annual, economics = summary["annual_eur"], summary["economics"]
-    yield (
-        "Consumers",
-        f"{summary['consumers_connected']:,}, with "
-        f"{summary['plant_heat_kw']:,.0f} kW from the plants",
-    )
-    yield (
-        "Pipes",
-        (
-            f"{summary['length_m']:,.0f} m, of which "
-            f"{summary['new_length_m']:,.0f} m in {summary['pipes_built']:,} new "
-            f"pipes; mean diameter {summary['mean_diameter_m'] * 1e3:.1f} mm"
-        ),
-    )
+    heat_kw = summary["plant_heat_kw"]
+    yield "Consumers", f"{summary['consumers_connected']:,}, with {heat_kw:,.0f} kW from the plants"
+    new = f"{summary['new_length_m']:,.0f} m in {summary['pipes_built']:,} new pipes"
+    mean = f"mean diameter {summary['mean_diameter_m'] * 1e3:.1f} mm"
+    yield "Pipes", f"{summary['length_m']:,.0f} m, of which {new}; {mean}"
     if summary["min_inlet_c"] is None:
         return
-    yield (
-        "At peak",
-        (
-            f"steepest {summary['max_gradient_pa_m']:,.1f} Pa/m, pump head "
-            f"{summary['pump_head_bar']:.2f} bar, "
-            f"coolest inlet {summary['min_inlet_c']:.1f} °C"
-        ),
-    )
-    yield (
-        "Network",
-        (
-            f"{annual['network']:,.0f} € a year: pipes {annual['pipes']:,.0f}, "
-            f"pumping {annual['pumping']:,.0f}, heat losses {annual['heat_losses']:,.0f}"
-        ),
-    )
+    steepest = f"steepest {summary['max_gradient_pa_m']:,.1f} Pa/m"
+    head = f"pump head {summary['pump_head_bar']:.2f} bar"
+    yield "At peak", f"{steepest}, {head}, coolest inlet {summary['min_inlet_c']:.1f} °C"
+    parts = (f"{item.label.lower()} {annual[item.key]:,.0f}" for item in ITEMS if item.network)
+    yield "Network", f"{annual['network']:,.0f} € a year: {', '.join(parts)}"
     if economics["cost_eur_mwh"] is not None:
-        yield (
-            "Heat",
-            f"{economics['cost_eur_mwh']:,.2f} € per MWh delivered; "
-            f"{100 * economics['loss_share']:.1f} % lost",
-        )
+        lost = f"{100 * economics['loss_share']:.1f} % lost"
+        yield "Heat", f"{economics['cost_eur_mwh']:,.2f} € per MWh delivered; {lost}"
     if economics["total_investment_eur"]:
         years = economics["payback_years"]
         payback = "never pays back" if years is None else f"pays back in {years:.1f} years"
-        yield (
-            "Investment",
-            (
-                f"{economics['total_investment_eur']:,.0f} €; {payback}; "
-                f"net present value {economics['net_present_value_eur']:,.0f} €"
-            ),
-        )
+        value = f"net present value {economics['net_present_value_eur']:,.0f} €"
+        yield "Investment", f"{economics['total_investment_eur']:,.0f} €; {payback}; {value}"
 
 
 def _phases(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if routing := summary["routing"]:
         gap = "no bound proven" if routing["gap"] is None else f"gap {100 * routing['gap']:.3f} %"
-        yield (
-            "Routing",
-            (
-                f"{routing['formulation']}, {routing['status']}: "
-                f"{routing['objective_eur']:,.2f} € a year, "
-                f"{gap}, {routing['seconds']:.1f} s"
-            ),
-        )
+        found = f"{routing['objective_eur']:,.2f} € a year, {gap}, {routing['seconds']:.1f} s"
+        yield "Routing", f"{routing['formulation']}, {routing['status']}: {found}"
         if routing.get("pruned_pipes"):
             yield "", f"that is without {routing['pruned_pipes']:,} pruned streets"
         if routing["route_changed"]:
             yield "", "that is about the model's route, which was then improved at real prices"
         if "supply_c" in routing:
-            yield (
-                "Supply",
-                f"{routing['supply_c']:.1f} °C chosen; the heat-loss fit is off "
-                f"by {routing['fit_error_k']:.2g} K at most",
-            )
+            fit = f"the heat-loss fit is off by {routing['fit_error_k']:.2g} K at most"
+            yield "Supply", f"{routing['supply_c']:.1f} °C chosen; {fit}"
     if sizing := summary["sizing"]:
         relaxed = sizing["relaxed_network_eur"]
         continuous = "" if relaxed is None else f"{relaxed:,.0f} € with continuous sizes, "
-        yield (
-            "Sizing",
-            (
-                f"{summary['method']}, {sizing['status']}: {continuous}"
-                f"{sizing['repaired_pipes']:,} pipes repaired, {sizing['seconds']:.1f} s"
-            ),
-        )
+        repaired = f"{sizing['repaired_pipes']:,} pipes repaired, {sizing['seconds']:.1f} s"
+        yield "Sizing", f"{summary['method']}, {sizing['status']}: {continuous}{repaired}"
 
 
 def _violations(summary: Mapping[str, Any]) -> Iterator[str]:

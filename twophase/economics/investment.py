@@ -10,11 +10,9 @@ from twophase.physics.sizes import at_given_sizes
 
 def annuity(interest_rate: float, years: float) -> float:
     """The share of an investment to pay each year: equation (7) of Lambert and Spliethoff."""
-    return (
-        1 / years
-        if interest_rate < 1e-12
-        else float(interest_rate / (1 - (1 + interest_rate) ** -years))
-    )
+    if interest_rate < 1e-12:
+        return 1 / years
+    return float(interest_rate / (1 - (1 + interest_rate) ** -years))
 
 
 def pipe_price_eur_m(district: District) -> Floats:

@@ -56,11 +56,9 @@ def spanning_forest(
     low, high = np.minimum(start, end), np.maximum(start, end)
     pair = low.astype(np.int64) * (node_count + 1) + high
     lightest = best_by(pair, np.zeros(len(pair)) if weight is None else -weight)  # sorted by pair
-    rank = (
-        np.ones(len(lightest))
-        if weight is None
-        else weight[lightest].argsort(stable=True).argsort()
-    )
+    rank = np.ones(len(lightest))
+    if weight is not None:
+        rank = weight[lightest].argsort(stable=True).argsort().astype(float)
     top, roots = node_count, np.unique(roots)
     edges = (np.r_[low[lightest], roots], np.r_[high[lightest], np.full(len(roots), top)])
     graph = sparse(np.r_[rank + 2.0, np.ones(len(roots))], *edges, (top + 1, top + 1)).tocsr()

@@ -54,14 +54,11 @@ def read_checked(
 def _files_of(path: Path) -> dict[str, Path]:
     """By lower-case name, since Windows and spreadsheets do not keep case."""
     if not path.is_dir():
-        cause = (
-            f"{quoted(path)} is not a folder"
-            if path.exists()
-            else f"the folder {quoted(path)} does not exist"
-        )
-        raise InputError(
-            Problem(cause, "Name a folder with pipes.csv, consumers.csv and plants.csv.")
-        )
+        cause = f"{quoted(path)} is not a folder"
+        if not path.exists():
+            cause = f"the folder {quoted(path)} does not exist"
+        remedy = "Name a folder with pipes.csv, consumers.csv and plants.csv."
+        raise InputError(Problem(cause, remedy))
     return {file.name.lower(): file for file in sorted(path.iterdir()) if file.is_file()}
 
 

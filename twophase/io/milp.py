@@ -20,8 +20,6 @@ def export_milp(
     if formulation.milp is None:
         raise InputError(Problem(f"{routing} routing is no MILP", "Use heat-flow or hydraulic."))
     if path.suffix not in (".lp", ".mps") or path.exists():
-        raise InputError(
-            Problem(f"will not write to {quoted(path)}", "Name a new .lp or .mps file.")
-        )
+        raise InputError(Problem(f"will not write {quoted(path)}", "Name a new .lp or .mps file."))
     with replacing_file(path) as draft:
         Highs(formulation.milp(task)).write(draft)

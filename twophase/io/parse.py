@@ -160,10 +160,8 @@ def _note_unknown_nodes(readers: Mapping[str, ColumnReader], district: District)
         known, remedy = nodes.row > 0, "Correct it, or add the node to nodes.csv."
         cause = "is an unknown node: it is not in nodes.csv"
     else:
-        known, remedy = (
-            np.zeros(len(nodes), dtype=bool),
-            "Correct it, or add a pipe that reaches it.",
-        )
+        known = np.zeros(len(nodes), dtype=bool)
+        remedy = "Correct it, or add a pipe that reaches it."
         known[np.r_[pipes.start, pipes.end, np.intersect1d(consumers, plants)]] = True
         known[plants] |= not len(consumers)  # a design may be empty
         cause = "is an unknown node: no pipe starts or ends there"

@@ -155,9 +155,8 @@ def _branches(design: State, root_node: int, substations: list[Substation]) -> l
         behind[substation.node].append(number)
     for row in reversed(rows):
         behind[stream.up[row]] += behind[stream.down[row]]
-    back_k = (
-        design.return_c - design.case.ambient_c
-    ) * design.district.settings.pipes.return_losses
+    losing = design.district.settings.pipes.return_losses
+    back_k = (design.return_c - design.case.ambient_c) * losing
     ends = [(row, int(stream.up[row]), int(stream.down[row])) for row in rows]
     return [
         Branch(up, down, tuple(sorted(behind[down])), FittedPipe.of(design, row), back_k[down])

@@ -12,18 +12,15 @@ from twophase.physics.pipe import loss_coefficient_w_mk
 
 def catalogue_loss_w_mk(district: District) -> Floats:
     offer = district.catalogue
-    computed = loss_coefficient_w_mk(
-        offer.inner_diameter_m, offer.jacket_diameter_m, district.settings
-    )
+    bores_m, jackets_m = offer.inner_diameter_m, offer.jacket_diameter_m
+    computed = loss_coefficient_w_mk(bores_m, jackets_m, district.settings)
     return given_or(offer.loss_w_mk, computed)
 
 
 def at_given_sizes(district: District, by_size: Floats) -> Floats:
     """By pipe: the catalogue's figure for its `dn`, or else at its bore. NaN without a size."""
-    bores_m, row = (
-        district.catalogue.inner_diameter_m,
-        district.catalogue.index_of(district.pipes.dn),
-    )
+    bores_m = district.catalogue.inner_diameter_m
+    row = district.catalogue.index_of(district.pipes.dn)
     listed_m = np.where(row >= 0, bores_m[row], district.pipes.inner_diameter_m)
     return np.where(np.isnan(listed_m), np.nan, np.interp(listed_m, bores_m, by_size))
 
@@ -34,9 +31,8 @@ def bore_m(district: District) -> Floats:
 
 
 def loss_w_mk(district: District) -> Floats:
-    return given_or(
-        district.pipes.loss_w_mk, at_given_sizes(district, catalogue_loss_w_mk(district))
-    )
+    listed = at_given_sizes(district, catalogue_loss_w_mk(district))
+    return given_or(district.pipes.loss_w_mk, listed)
 
 
 def roughness_m(district: District) -> Floats:

@@ -8,14 +8,14 @@ import numpy as np
 from twophase.graph.components import connected_components
 from twophase.graph.forest import behind_bridges, spanning_forest
 from twophase.model.arrays import Floats, given_or, max_by, ratio, sum_by
+from twophase.model.cases import peak_case
 from twophase.model.checks import at_rows
 from twophase.model.district import District, return_c, supply_c
 from twophase.model.errors import Problem, name_some
 from twophase.model.units import KW
 from twophase.physics import pipe
 from twophase.physics.simultaneity import coincident_share, group_share
-from twophase.physics.sizes import bore_m, roughness_m
-from twophase.simulation.capacity import catalogue_flows_kg_s, max_flow_kg_s
+from twophase.simulation.violations import NO_NETWORK
 
 # Few buildings draw this much; a district in which the typical one does is given in watts.
 _SUSPECT_MEDIAN_W = 3000 * KW
@@ -100,10 +100,7 @@ def _beyond_pipes(district: District, load_w: Floats) -> list[Problem]:
 
 
 def _most_heat_w(district: District) -> Floats:
-    settings, sized = district.settings, district.pipes.sized
-    flow = np.full(len(sized), np.nanmax(np.r_[catalogue_flows_kg_s(district), 0.0]))
-    diameter_m = bore_m(district)
-    flow[sized] = max_flow_kg_s(diameter_m[sized], roughness_m(district)[sized], settings)
-    return np.asarray(
-        pipe.carried_heat_w(flow, supply_c(district).max(), return_c(district).min(), settings)
-    )
+    """At the widest spread of temperatures, so that nothing possible is refused."""
+    flow = NO_NETWORK.capacity_kg_s(district, peak_case(district))
+    hot_c, cold_c = supply_c(district).max(), return_c(district).min()
+    return np.asarray(pipe.carried_heat_w(flow, hot_c, cold_c, district.settings))

@@ -122,9 +122,7 @@ def _further_tables(
 
 
 def _verdict(simulation: Simulation, state: State) -> dict[str, Any]:
-    violations = [
-        violation for violation in simulation.violations if violation.case == state.case.name
-    ]
+    violations = [found for found in simulation.violations if found.case == state.case.name]
     worst = violations[0].message if violations else ""
     return {"feasible": not violations, "violations": len(violations), "first_violation": worst}
 
@@ -156,13 +154,8 @@ def _outage_row(simulation: Simulation, state: State) -> dict[str, Any]:
 
 def _dispatch(simulation: Simulation) -> pd.DataFrame:
     plants = simulation.district.plants.id
-    return pd.concat(
-        [
-            pd.DataFrame({"case": s.case.name, "plant": plants, **_plant_results(s)})
-            for s in simulation.states
-        ],
-        ignore_index=True,
-    )
+    cases = [{"case": s.case.name, "plant": plants, **_plant_results(s)} for s in simulation.states]
+    return pd.concat(map(pd.DataFrame, cases), ignore_index=True)
 
 
 def _bill_of_materials(pipes: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Phase one, repeated on a corrected model until the simulator agrees that the route can hold."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -54,7 +55,7 @@ def routing_task(
     check_solver(milp_solver)
     if time_limit is None:
         time_limit = OUTAGES_TIME_LIMIT_S if failing else TIME_LIMIT_S
-    problems = _option_problems(routing, failing, gap, time_limit)
+    problems = list(_option_problems(routing, failing, gap, time_limit))
     if problems := problems + capacity_problems(district, hottest=routing == "global"):
         raise InputError(problems)
     return formulation, RoutingTask.of(district, failing, solver=milp_solver, gap=gap), time_limit
@@ -73,18 +74,15 @@ def verified_route(district: District, outages: Outages = 0, **options: Any) -> 
         if not baseline.final.holds:
             task = _corrected(task, formulation, baseline)
         elif more := _unplanned_outages(baseline.final.simulation, outages, task.failing):
-            log.info(
-                f"Routing: the design's largest plants include {name_some(more)}; solving again"
-            )
+            log.info(f"Routing: solving again, for the outage of {name_some(more)} too")
             task = RoutingTask.of(district, task.failing + more, solver=task.solver, gap=task.gap)
         else:
             return VerifiedRoute(baseline, rounds, spent_s)
 
 
 def _deadline(formulation: Formulation, task: RoutingTask, left_s: float) -> float:
-    limited = (
-        np.isfinite(task.district.plants.standing_w).any() or task.district.pipes.existing.any()
-    )
+    pipes, plants = task.district.pipes, task.district.plants
+    limited = np.isfinite(plants.standing_w).any() or pipes.existing.any()
     may_fail = not formulation.nonlinear and (limited or task.earlier)
     share = 1 - _RESERVED_SHARE if may_fail else 1.0
     return share_of_time(time.monotonic() + left_s, share, _MOST_RESERVED_S)
@@ -92,9 +90,8 @@ def _deadline(formulation: Formulation, task: RoutingTask, left_s: float) -> flo
 
 def _corrected(task: RoutingTask, formulation: Formulation, failed: SizingResult) -> RoutingTask:
     route, simulation = failed.problem.route, failed.final.simulation
-    corrections = Corrector(
-        task, formulation, route, failed.problem.plants, simulation
-    ).corrections()
+    corrector = Corrector(task, formulation, route, failed.problem.plants, simulation)
+    corrections = corrector.corrections()
     if corrections is None:
         raise InfeasibleError(f"{_verdict(route)}\n{simulation.explanation()}")
     log.info(f"Routing: in simulation, {simulation.new_violations[0].message}; solving again")
@@ -111,25 +108,13 @@ def _unplanned_outages(
 
 def _option_problems(
     routing: str, failing: tuple[str, ...], gap: float, time_limit: float
-) -> list[Problem]:
-    faults = [
-        (
-            not 0 <= gap < 1,
-            f"the gap is {quoted(gap)}",
-            "Give a share from 0 to below 1: 0.01 is 1 %.",
-        ),
-        (
-            not time_limit > 0,
-            f"the time limit is {quoted(time_limit)}",
-            "Give more than 0 seconds.",
-        ),
-        (
-            failing and routing != "hydraulic",
-            f"{routing} routing does not plan for outages",
-            "Use --routing hydraulic.",
-        ),
-    ]
-    return [Problem(cause, remedy) for wrong, cause, remedy in faults if wrong]
+) -> Iterator[Problem]:
+    if not 0 <= gap < 1:
+        yield Problem(f"the gap is {quoted(gap)}", "Give a share from 0 to below 1: 0.01 is 1 %.")
+    if not time_limit > 0:
+        yield Problem(f"the time limit is {quoted(time_limit)}", "Give more than 0 seconds.")
+    if failing and routing != "hydraulic":
+        yield Problem(f"{routing} routing does not plan for outages", "Use --routing hydraulic.")
 
 
 def _verdict(route: Route) -> str:

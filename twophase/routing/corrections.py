@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from twophase.graph.forest import in_loops, spanning_forest
-from twophase.model.arrays import Flags, Floats, Ints, ratio, sum_by
+from twophase.model.arrays import Flags, Floats, Ints, ratio
 from twophase.model.district import District
 from twophase.model.units import BAR
 from twophase.routing.exclusion import least_valuable
@@ -52,11 +52,9 @@ class Corrector:
         plants: Flags,
         simulation: Simulation,
     ) -> None:
-        self.district, self.formulation, self.failures = (
-            task.district,
-            formulation,
-            len(task.earlier) + 1,
-        )
+        self.district = task.district
+        self.formulation = formulation
+        self.failures = len(task.earlier) + 1
         self.route, self.plants, self.simulation = route, plants, simulation
         self.before = self.after = task.corrections
         self.broken = {BY_KIND[found.kind] for found in simulation.new_violations}
@@ -131,10 +129,8 @@ class Corrector:
         simulation, rows, most_kg_s = self.simulation, self.rows, self.before.pipe_kg_s.copy()
         used = np.max([load_share(state) for state in simulation.states], axis=0)
         broken, flow = _overloaded(simulation), self.route.flow_kg_s[rows]
-        new, derated = (
-            ~self.district.pipes.existing[rows],
-            broken & (not self.first_relinearisation),
-        )
+        new = ~self.district.pipes.existing[rows]
+        derated = broken & (not self.first_relinearisation)
         for street, loop in _new_loops(simulation.district, new, flow):
             thin, main_kg_s = loop[broken[loop] & ~new[loop]], flow[loop[new[loop]]].max()
             if len(thin) and main_kg_s > 2 * max(flow[street], flow[thin].min()):
@@ -157,21 +153,16 @@ class Corrector:
         states, topology = self.simulation.states, self.simulation.peak.network.topology
         most_w, share = self.simulation.district.plants.most_w, self.before.plant_share.copy()
         factors = np.ones(len(most_w))
-
-        def shared(heat_w: Floats) -> Floats:
-            component = topology.plant_component
-            return sum_by(component, heat_w, topology.component_count)[component]
+        shared = topology.over_component
 
         for state in states:
             over_w = shared(np.maximum(state.plant_heat_w - most_w, 0.0))
-            fitting = (1 - _MARGIN * self.failures) * (
-                1 - ratio(over_w, shared(state.plant_heat_w))
-            )
+            overloaded = ratio(over_w, shared(state.plant_heat_w))
+            fitting = (1 - _MARGIN * self.failures) * (1 - overloaded)
             factors = np.minimum(factors, np.where(over_w > 0, fitting, 1.0))
         # The model may have left some capacity unused; derating only that would change nothing.
-        used = ratio(
-            shared(self.route.plant_heat_w[self.plants]), shared(most_w * share[self.plants])
-        )
+        counted_w = shared(most_w * share[self.plants])
+        used = ratio(shared(self.route.plant_heat_w[self.plants]), counted_w)
         factors *= np.where((factors < 1) & (used > 0.5) & (len(states) == 1), used, 1.0)
         share[self.plants] *= np.maximum(factors, _LEAST_PLANT_FACTOR)
         self._change(plant_share=share)
@@ -181,11 +172,8 @@ def _fitting_share(simulation: Simulation) -> float:
     """Of the flows, were all to fall alike. Friction goes with their square."""
     head_bar = max(state.component_head_pa.max() for state in simulation.states) / BAR
     shares = [v.limit / v.value for v in simulation.new_violations if v.kind == "gradient"]
-    shares += [
-        1 - (v.value - v.limit) / head_bar
-        for v in simulation.new_violations
-        if v.kind == "max_pressure"
-    ]
+    pressed = [v for v in simulation.new_violations if v.kind == "max_pressure"]
+    shares += [1 - (v.value - v.limit) / head_bar for v in pressed]
     return float(np.sqrt(np.clip(min(shares, default=1.0), 0.0, 0.98)))
 
 

@@ -36,11 +36,7 @@ def _sample(violations: list[Violation]) -> list[Violation]:
     alike: dict[tuple[str, str], list[Violation]] = {}
     for violation in violations:
         alike.setdefault((violation.kind, violation.case), []).append(violation)
-    return [
-        violation
-        for group in alike.values()
-        for violation in group[:: 1 + len(group) // _MOST_ALIKE]
-    ]
+    return [found for group in alike.values() for found in group[:: 1 + len(group) // _MOST_ALIKE]]
 
 
 def _blame(state: State, violation: Violation) -> tuple[Floats, float]:

@@ -44,9 +44,8 @@ class _HeatData:
 
     def problem(self) -> HeatFlowProblem:
         edges, standing_loss_kw = self._edges(), self._standing_loss_kw()
-        useful_kw = 2 * (
-            self.load_kw.sum(axis=1).max() + edges.loss_kw.sum() + standing_loss_kw.sum()
-        )
+        lost_kw = edges.loss_kw.sum() + standing_loss_kw.sum()
+        useful_kw = 2 * (self.load_kw.sum(axis=1).max() + lost_kw)
         return HeatFlowProblem(
             edges=edges,
             sources=self._sources(useful_kw),
@@ -80,11 +79,8 @@ class _HeatData:
             return [0], peak_kw, np.array([(hours @ loads_kw).sum() / peak_kw.sum()])
         apart = np.any(loads_w != peak_w, axis=1)
         cases = [0, *(1 + np.flatnonzero(apart)).tolist()]
-        return (
-            cases,
-            np.vstack([peak_kw, loads_kw[apart]]),
-            np.r_[hours[~apart].sum(), hours[apart]],
-        )
+        hours = np.r_[hours[~apart].sum(), hours[apart]]
+        return cases, np.vstack([peak_kw, loads_kw[apart]]), hours
 
     def _merit_order_weights(self) -> Floats:
         """By plant: its part of the peak, if the cheapest run first."""

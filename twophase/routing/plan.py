@@ -41,9 +41,8 @@ class Plan:
         problem, edges, sources = self.problem, self.problem.edges, self.problem.sources
         pipes = edges.fixed_eur @ self.built + edges.slope_eur @ self.size_kw
         plants = sources.added.at(self.added_kw) + (sources.heat_eur * self.plant_kw).sum()
-        return float(
-            pipes + plants + problem.sinks.cost_eur @ self.connected + problem.constant_eur
-        )
+        consumers = problem.sinks.cost_eur @ self.connected
+        return float(pipes + plants + consumers + problem.constant_eur)
 
     @property
     def new_pipes_eur(self) -> float:
@@ -56,11 +55,8 @@ class Plan:
         pipes = np.all(self.size_kw <= slack * problem.edges.capacity_kw)
         leaving = np.where(self.inflow_kw > 0, problem.edges.start, problem.edges.end)
         through_building = problem.no_exit[leaving[self.inflow_kw != 0]].any()
-        return bool(
-            pipes
-            and not through_building
-            and np.all(self.plant_kw <= slack * problem.sources.most_kw)
-        )
+        plants = np.all(self.plant_kw <= slack * problem.sources.most_kw)
+        return bool(pipes and plants and not through_building)
 
     def route(self, task: RoutingTask, report: RoutingReport) -> Route:
         edges, count = self.problem.edges, len(task.district.pipes)

@@ -47,15 +47,12 @@ def searched_plan(
     `sweeps` of annealing follow the plain descent. The search starts on the edges that `hint`,
     a relaxation of the MILP, builds most fully.
     """
-    graph, count = (
-        flow_graph(problem, problem.node_load_kw(connected).max(axis=0)),
-        len(problem.edges),
-    )
+    graph = flow_graph(problem, problem.node_load_kw(connected).max(axis=0))
+    count = len(problem.edges)
     most_kw, flow = graph.capacity.copy(), None
     if hint is not None:
-        flow = _best_descent(
-            graph, np.pad(hint, (0, len(most_kw) - count)), deadline, 1 + sweeps // 10
-        )
+        built = np.pad(hint, (0, len(most_kw) - count))
+        flow = _best_descent(graph, built, deadline, 1 + sweeps // 10)
     temperatures = np.geomspace(*_ANNEALING, sweeps).tolist()
     for _ in range(_MOST_FITTINGS):
         flow = SwapSearch(graph, flow).run(temperatures, deadline)

@@ -48,9 +48,8 @@ class FlowGraph:
 
 def tree_flow(graph: FlowGraph, weight: Floats) -> Floats:
     """The flow on the spanning tree of least weight."""
-    forest = spanning_forest(
-        len(graph.load), graph.start, graph.end, np.array([graph.root]), weight
-    )
+    roots = np.array([graph.root])
+    forest = spanning_forest(len(graph.load), graph.start, graph.end, roots, weight)
     edges, behind = forest.pipe[forest.order], forest.behind(graph.load)[forest.order]
     flow = np.zeros(len(graph.start))
     flow[edges] = np.where(graph.end[edges] == forest.order, behind, -behind)
@@ -63,11 +62,8 @@ class SwapSearch:
         self.graph = graph
         total = max(float(graph.load.sum()), 1e-9)
         self.empty = _EMPTY * total
-        self.street = np.where(
-            graph.start == graph.root,
-            0.0,
-            graph.fixed + graph.weight * self._curve(np.array(total * 1e-3)),
-        )
+        small_flow_eur = graph.fixed + graph.weight * self._curve(np.array(total * 1e-3))
+        self.street = np.where(graph.start == graph.root, 0.0, small_flow_eur)
         self.penalty = 1e3 * (
             self.street.sum() / total + graph.slope.max() + graph.surcharge.max() + 1e-9
         )
@@ -129,14 +125,11 @@ class SwapSearch:
         """Span the edges with flow, add the shortest ways to the other nodes; return the rest."""
         graph, size = self.graph, abs(self.flow)
         count, live = len(graph.load), size > self.empty
-        at_bound = (abs(size - graph.capacity) <= self.empty) | (
-            abs(size - graph.knee) <= self.empty
-        )
+        at_bound = np.minimum(abs(size - graph.capacity), abs(size - graph.knee)) <= self.empty
         origins = np.unique(np.r_[graph.start[live], graph.end[live], graph.root])
         on_way = self.paths.tree_edges(origins)
-        rank = np.where(live, at_bound, np.where(on_way, 2, 3)) + self.street / (
-            2 * self.street.max() + 1
-        )
+        tie_break = self.street / (2 * self.street.max() + 1)
+        rank = np.where(live, at_bound, np.where(on_way, 2, 3)) + tie_break
         forest = spanning_forest(count, graph.start, graph.end, np.array([graph.root]), rank)
         self.parent, self.edge = forest.parent.tolist(), forest.pipe.tolist()
         return np.flatnonzero(forest.chords(len(size)) & (forest.parent[graph.end] >= 0))
@@ -187,10 +180,8 @@ class SwapSearch:
                 room = bound - sign * along
                 tightest = int(room.argmin())
                 if np.isfinite(room[tightest]) and room[tightest] <= abs(along).max():
-                    pushes, blocking = (
-                        np.append(pushes, sign * room[tightest]),
-                        np.append(blocking, tightest),
-                    )
+                    pushes = np.append(pushes, sign * room[tightest])
+                    blocking = np.append(blocking, tightest)
         useful = abs(pushes) > self.empty
         return pushes[useful], blocking[useful]
 

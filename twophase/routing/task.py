@@ -36,11 +36,8 @@ class Corrections:
 
     @classmethod
     def none(cls, district: District) -> Self:
-        pipes, plants, consumers = (
-            len(district.pipes),
-            len(district.plants),
-            len(district.consumers),
-        )
+        pipes, plants = len(district.pipes), len(district.plants)
+        consumers = len(district.consumers)
         return cls(np.full(pipes, np.inf), np.ones(plants), np.zeros(consumers, dtype=bool))
 
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from twophase.economics.items import Basis
-from twophase.model.arrays import Floats, given_or, ratio, sum_by
+from twophase.model.arrays import Floats, given_or, ratio
 from twophase.model.cases import Case
 from twophase.simulation.dispatch_merit import Goal
 from twophase.simulation.dispatch_step import LinearModel
@@ -72,13 +72,9 @@ def _first_state(goal: Goal, near: State | None) -> State:
 
 def _simulated(goal: Goal, weight: Floats, level: Floats | float, near: State | None) -> State:
     topology, weight = goal.network.topology, weight * goal.free
-    total = sum_by(topology.plant_component, weight, topology.component_count)[
-        topology.plant_component
-    ]
+    total = topology.over_component(weight)
     weight = np.where(total > 0, weight, goal.free)
-    total = sum_by(topology.plant_component, weight, topology.component_count)[
-        topology.plant_component
-    ]
+    total = topology.over_component(weight)
     dispatch = Dispatch(goal.set_flow_kg_s, ratio(weight, total), level)
     return steady_state(goal.network, goal.case, dispatch, near)
 

@@ -100,11 +100,8 @@ class Goal:
     def merit(self, state: State) -> float:
         """The running cost, and penalties for passing a limit less half the margin."""
         inside, (under, over) = 1 - MARGIN / 2, self.pressure_room(state)
-        passed = np.r_[
-            abs(state.flow_kg_s) / self.capacity_kg_s - inside,
-            MARGIN / 2 - under.min(),
-            -over.min(),
-        ]
+        loaded = abs(state.flow_kg_s) / self.capacity_kg_s
+        passed = np.r_[loaded - inside, MARGIN / 2 - under.min(), -over.min()]
         overload_w, unplanned_w = (
             np.maximum(state.plant_heat_w - inside * most_w, 0.0)
             for most_w in (self.most_w, self.planned_w)

@@ -108,9 +108,7 @@ class LinearModel:
     def _balance_rows(self) -> Floats:
         """In each component, the heat that one plant gives less another gives more."""
         component = self.state.network.topology.plant_component
-        sums = np.array(
-            [self.by_heat[component == number].sum(axis=0) for number in np.unique(component)]
-        )
+        sums = np.array([self.by_heat[component == c].sum(axis=0) for c in np.unique(component)])
         return self._padded(sums / self.goal.total_w)
 
     def _padded(
@@ -156,12 +154,9 @@ class LinearModel:
         under, over = (room - MARGIN for room in self.goal.pressure_room(state))
         high = self._tightest(fed, under[fed])
         low = self._tightest(fed, over[fed]) if np.isfinite(over).all() else fed[:0]
-        rows = [
-            self._padded(
-                -self.by_drop[high], top=2 * self.in_component[high], low=-self.in_component[high]
-            ),
-            self._padded(-self.by_drop[low], low=self.in_component[low]),
-        ]
+        at_high, at_low = self.in_component[high], self.in_component[low]
+        supply = self._padded(-self.by_drop[high], top=2 * at_high, low=-at_high)
+        rows = [supply, self._padded(-self.by_drop[low], low=at_low)]
         side = np.repeat([0, 1], [len(high), len(low)])
         return np.vstack(rows), np.r_[under[high], over[low]], side
 
@@ -182,9 +177,8 @@ class LinearModel:
         by_move = self.by_flow / goal.capacity_kg_s[:, None]
         reach = 2 * radius * abs(by_move).sum(axis=1)
         stuck = reach < 1e-9
-        constant = VIOLATION_PENALTY * float(
-            np.maximum(abs(used[stuck]) - 1 + MARGIN / 2, 0.0).sum()
-        )
+        passed = np.maximum(abs(used[stuck]) - 1 + MARGIN / 2, 0.0)
+        constant = VIOLATION_PENALTY * float(passed.sum())
         parts: list[tuple[Floats, Floats, Any]] = []
         for sign in (1.0, -1.0):
             near = ~stuck & (sign * used + reach > inside)

@@ -9,7 +9,7 @@ import numpy as np
 from twophase.graph.components import connected_components
 from twophase.graph.forest import Forest, spanning_forest
 from twophase.graph.matrices import incidence
-from twophase.model.arrays import Flags, Floats, Ints
+from twophase.model.arrays import Flags, Floats, Ints, sum_by
 from twophase.model.district import District
 from twophase.physics import pipe
 from twophase.physics.sizes import bore_m, loss_w_mk, roughness_m
@@ -39,6 +39,10 @@ class Topology:
     def radial(self) -> bool:
         """Whether each consumer has just one way to one plant."""
         return not self.chords.any() and len(set(self.plant_component)) == len(self.plant_component)
+
+    def over_component(self, by_plant: Floats) -> Floats:
+        """By plant: the sum over the plants of its connected component."""
+        return sum_by(self.plant_component, by_plant, self.component_count)[self.plant_component]
 
     def balanced(self, draw_kg_s: Floats, flow_kg_s: Floats) -> Floats:
         """`flow_kg_s` in the chords, and in the other pipes what the nodes' draw then demands."""
@@ -84,9 +88,8 @@ class Network:
 
     def gradient_pa_m(self, flow_kg_s: Floats) -> Floats:
         settings = self.district.settings
-        return np.asarray(
-            pipe.gradient_pa_m(flow_kg_s, self.diameter_m, self.roughness_m, settings)
-        )
+        gradient = pipe.gradient_pa_m(flow_kg_s, self.diameter_m, self.roughness_m, settings)
+        return np.asarray(gradient)
 
     def drop_pa(self, flow_kg_s: Floats, booster_pa: Floats) -> Floats:
         """The fall of supply pressure from start to end. A booster lifts each line by half."""

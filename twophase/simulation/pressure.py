@@ -44,9 +44,7 @@ def pressure_remedy(state: State) -> str:
             np.where(state.drawing, state.differential_pa[state.district.consumers.node], np.inf)
         )
         far = quoted(state.district.consumers.id[worst])
-        return (
-            advice + f"give a pipe on the way to consumer {far} a "
-            f"booster_bar of {missing_bar:.2f} or more."
-        )
+        booster = f"a booster_bar of {missing_bar:.2f} or more"
+        return advice + f"give a pipe on the way to consumer {far} {booster}."
     rise_m = np.ptp(given_or(nodes.z_m, 0.0))
     return advice + f"split the {rise_m:.0f} m of height into pressure zones with their own plants."

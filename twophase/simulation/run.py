@@ -89,9 +89,8 @@ class Simulation:
 
 def _shortfall_w(plants: Plants, heat_w: Floats) -> Floats:
     """The capacity to buy for this heat, with the room that a dispatch leaves itself."""
-    short_w = np.where(
-        heat_w > plants.standing_w + 1e-6, heat_w / (1 - MARGIN) - plants.standing_w, 0.0
-    )
+    short = heat_w > plants.standing_w + 1e-6
+    short_w = np.where(short, heat_w / (1 - MARGIN) - plants.standing_w, 0.0)
     return np.asarray(np.minimum(short_w, plants.addable_w))
 
 

@@ -95,25 +95,21 @@ class State:
     @cached_property
     def differential_pa(self) -> Floats:
         """By node: supply less return pressure."""
-        return np.asarray(
-            self.component_head_pa[self.network.topology.component] - 2 * self.drop_pa
-        )
+        head_pa = self.component_head_pa[self.network.topology.component]
+        return np.asarray(head_pa - 2 * self.drop_pa)
 
     @cached_property
     def return_pa(self) -> Floats:
         """By node. The static pressure is held at the height of the component's lowest plant."""
         district, topology = self.district, self.network.topology
         height = given_or(district.nodes.z_m, 0.0)
-        base = -max_by(
-            topology.plant_component, -height[district.plants.node], topology.component_count
-        )
-        above_m = np.where(
-            np.isfinite(base[topology.component]), height - base[topology.component], 0.0
-        )
+        depth = -height[district.plants.node]
+        base = -max_by(topology.plant_component, depth, topology.component_count)
+        base = base[topology.component]
+        above_m = np.where(np.isfinite(base), height - base, 0.0)
         column_pa = district.settings.water.density_kg_m3 * GRAVITY_M_S2 * above_m
-        return np.asarray(
-            district.settings.hydraulics.static_pressure_pa + self.drop_pa - column_pa
-        )
+        static_pa = district.settings.hydraulics.static_pressure_pa
+        return np.asarray(static_pa + self.drop_pa - column_pa)
 
     @property
     def supply_pa(self) -> Floats:

@@ -46,9 +46,8 @@ def kept_share(network: Network, flow_kg_s: Floats) -> Floats:
     """Equation (3) for every pipe; standing water keeps nothing."""
     moving = flow_kg_s != 0
     flow = np.where(moving, abs(flow_kg_s), 1.0)
-    return np.asarray(
-        pipe.retained(flow, network.conductance_w_k, network.district.settings) * moving
-    )
+    kept = pipe.retained(flow, network.conductance_w_k, network.district.settings)
+    return np.asarray(kept * moving)
 
 
 def held_c(network: Network) -> Floats:
@@ -78,9 +77,8 @@ class SupplyProblem:
         self.network, self.case, self.dispatch = network, case, dispatch
         self.coincidence = coincidence
         held = held_c(network)
-        live = np.isin(
-            topology.component[district.consumers.node], topology.plant_component[case.running]
-        )
+        fed = topology.plant_component[case.running]
+        live = np.isin(topology.component[district.consumers.node], fed)
         self.drawing: Ints = np.flatnonzero(live & ((case.load_w > 0) | (held > case.ambient_c)))
         self.node: Ints = district.consumers.node[self.drawing]
         # Load over heat capacity: flow times cooling.

@@ -86,9 +86,8 @@ def _consumer_entries(
     by_spare = given_or(1 - ratio(now.spare_k, radius), 1.0) + 1e-12
     by_margin = given_or(1 - ratio(now.margin_k, radius), 0.0)
     loaded = problem.duty > 0
-    by_draw = by_spare * np.where(
-        loaded, problem.duty / now.draw_kg_s, BYPASS_K_S_KG * now.draw_kg_s
-    )
+    own_k = np.where(loaded, problem.duty / now.draw_kg_s, BYPASS_K_S_KG * now.draw_kg_s)
+    by_draw = by_spare * own_k
     return [
         (by_draw + damping_k, at.draw, at.draw),
         (by_spare * loaded + by_margin, at.draw, at.excess[problem.node]),

@@ -101,14 +101,5 @@ def violations(state: State, existing: ExistingNetwork) -> Iterator[Violation]:
             value, bound = float(values[row] / limit.to_si), float(bounds[row] / limit.to_si)
             words = limit.words.format(value=value, limit=bound, unit=unit)
             message = f"{limit.element} {quoted(name)} {words}{when}"
-            yield Violation(
-                limit.kind,
-                limit.element,
-                name,
-                value,
-                bound,
-                unit,
-                case.name,
-                message,
-                bool(old[row]),
-            )
+            where = (limit.kind, limit.element, name)
+            yield Violation(*where, value, bound, unit, case.name, message, bool(old[row]))

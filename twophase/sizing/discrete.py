@@ -75,21 +75,17 @@ def _neighbours(problem: SizingProblem, trial: Trial, pipe: int) -> list[Ints]:
         problem.allowed[pipe, :-1]
     ).tolist()
     rung, peak = ladder.index(trial.size[pipe]), trial.simulation.peak
-    promising = problem.carries(_FLOW_SHIFT * peak.flow_kg_s, peak)[pipe] | (
-        not problem.topology.radial
-    )
-    steps = [
-        ladder[r] for r in (rung - 1, rung + 1) if 0 <= r < len(ladder) and promising[ladder[r]]
-    ]
+    promising = problem.carries(_FLOW_SHIFT * peak.flow_kg_s, peak)[pipe]
+    promising |= not problem.topology.radial
+    beside = [ladder[r] for r in (rung - 1, rung + 1) if 0 <= r < len(ladder)]
+    steps = [step for step in beside if promising[step]]
     return [np.where(np.arange(len(trial.size)) == pipe, step, trial.size) for step in steps]
 
 
 def sizes_for(problem: SizingProblem, simulation: Simulation) -> Ints:
     """The sizes of least annuity, heat loss and pumping, within the limits, if no flow changed."""
-    peak, price = (
-        simulation.peak,
-        2 * head_prices_eur_pa(simulation, problem.prices),
-    )  # both lines lose the drop
+    peak = simulation.peak
+    price = 2 * head_prices_eur_pa(simulation, problem.prices)  # both lines lose the drop
     cost_eur, fits = option_costs_eur(problem, simulation), problem.fitting_all_cases(simulation)
     cheapest = problem.least(cost_eur, fits)
     unlimited = np.full(len(price), np.inf)
@@ -126,10 +122,8 @@ def _over_pressure_pa(
     pipes = forest.pipe[forest.order]
     steps[forest.order] = tree.drop_pa[pipes, option[pipes]]
     drop_pa, count = forest.ahead(steps), len(peak.component_head_pa)
-    head_pa = (
-        2 * max_by(tree.component[tree.draws], drop_pa[tree.draws], count, empty=0.0)
-        + limit.substation_pa
-    )
+    worst_pa = max_by(tree.component[tree.draws], drop_pa[tree.draws], count, empty=0.0)
+    head_pa = 2 * worst_pa + limit.substation_pa
     supply_pa = peak.return_pa - peak.drop_pa + head_pa[tree.component] - drop_pa
     over_pa = supply_pa - problem.existing.allowed(MAX_PRESSURE, problem.district, peak.case)
     return max_by(tree.component, over_pa, count) + 1e-4 * head_pa  # the flows will move a little

@@ -41,9 +41,8 @@ class HeadProgramme:
     def __init__(self, tree: SizingTree, most_eur_pa: Floats) -> None:
         """`most_eur_pa` is, by component, the most that a pascal less of drop can be worth."""
         self.tree = tree
-        self.chosen: dict[
-            int, tuple[Floats, Ints]
-        ] = {}  # by node: its pipe's option along the front
+        # By node: its pipe's option along the front.
+        self.chosen: dict[int, tuple[Floats, Ints]] = {}
         behind: dict[int, Front] = {}
         forest, worth = tree.forest, most_eur_pa[tree.component].tolist()
         parents, pipes, draws = forest.parent.tolist(), forest.pipe.tolist(), tree.draws.tolist()
@@ -56,10 +55,8 @@ class HeadProgramme:
         self.fronts: dict[int, Front] = {}  # by component
         for root, front in behind.items():
             front = _drawn_from(front) if draws[root] else front
-            component, shifted = (
-                int(tree.component[root]),
-                Front(front.drop_pa + tree.offset_pa[root], front.cost_eur),
-            )
+            component = int(tree.component[root])
+            shifted = Front(front.drop_pa + tree.offset_pa[root], front.cost_eur)
             self.fronts[component] = _joined(self.fronts.get(component), shifted)
 
     def _through(self, node: int, pipe: int, behind: Front, worth_eur_pa: float) -> Front:
@@ -67,10 +64,8 @@ class HeadProgramme:
         if len(options) == 1:
             place = (pipe, options[0])
             self.chosen[node] = (_END.drop_pa, options)
-            return Front(
-                behind.drop_pa + self.tree.drop_pa[place],
-                behind.cost_eur + self.tree.cost_eur[place],
-            )
+            drop_pa, cost_eur = self.tree.drop_pa[place], self.tree.cost_eur[place]
+            return Front(behind.drop_pa + drop_pa, behind.cost_eur + cost_eur)
         drop = (self.tree.drop_pa[pipe, options][:, None] + behind.drop_pa).ravel()
         cost = (self.tree.cost_eur[pipe, options][:, None] + behind.cost_eur).ravel()
         kept = drop.argsort(stable=True)
@@ -87,11 +82,8 @@ class HeadProgramme:
         """By component: the drop of least total cost within `most_pa`, or else the least of all."""
         drops_pa = np.zeros(len(price_eur_pa))
         for component, front in self.fronts.items():
-            total = np.where(
-                front.drop_pa <= most_pa[component],
-                front.cost_eur + price_eur_pa[component] * front.drop_pa,
-                np.inf,
-            )
+            total = front.cost_eur + price_eur_pa[component] * front.drop_pa
+            total[front.drop_pa > most_pa[component]] = np.inf
             drops_pa[component] = front.drop_pa[total.argmin()]
         return drops_pa
 
@@ -137,15 +129,11 @@ def _drawn_from(front: Front) -> Front:
 def _thinned(drop_pa: Floats, cost_eur: Floats) -> Ints:
     """Both ends, and of each run of points the one furthest below the run's trend."""
     width = -(-len(drop_pa) // (MOST_POINTS * 2 // 3))
-    runs = np.minimum(np.arange(-(-len(drop_pa) // width) * width), len(drop_pa) - 1).reshape(
-        -1, width
-    )
-    low, high = (
-        np.maximum(runs[:, 0] - 2 * width, 0),
-        np.minimum(runs[:, -1] + 2 * width, len(drop_pa) - 1),
-    )
+    padded = np.arange(-(-len(drop_pa) // width) * width)
+    runs = np.minimum(padded, len(drop_pa) - 1).reshape(-1, width)
+    low = np.maximum(runs[:, 0] - 2 * width, 0)
+    high = np.minimum(runs[:, -1] + 2 * width, len(drop_pa) - 1)
     trend = (cost_eur[low] - cost_eur[high]) / np.maximum(drop_pa[high] - drop_pa[low], 1e-12)
-    best = runs[
-        np.arange(len(runs)), (cost_eur[runs] + trend[:, None] * drop_pa[runs]).argmin(axis=1)
-    ]
+    lowest = (cost_eur[runs] + trend[:, None] * drop_pa[runs]).argmin(axis=1)
+    best = runs[np.arange(len(runs)), lowest]
     return np.unique(np.r_[0, best, len(drop_pa) - 1])

@@ -72,16 +72,12 @@ def by_penalization(
             "Try --method discrete or round, which do not depend on it."
         )
     near, relaxed_eur = simulated(problem, start, converged[0])
-    last, warnings = (
-        converged[-1],
-        _stage_warnings(stages, "The sizes are those of the stage before."),
-    )
+    last = converged[-1]
+    warnings = _stage_warnings(stages, "The sizes are those of the stage before.")
     snapped = problem.trial(frames.nearest(last.position), near)
     final = repaired(problem, snapped)
     if not final.holds:
-        warnings.append(
-            f"No repair made the sizes of {penalization.name} hold, so they are rounded up."
-        )
+        warnings.append(f"No repair made {penalization.name} hold, so the sizes are rounded up.")
     return SizingResult(
         problem, snapped, final if final.holds else start,
         frames.diameter_m(last.position), last.sizes.diameter_m,
@@ -93,9 +89,8 @@ def by_discrete_choice(problem: SizingProblem, start: Trial, solver: NlpSolver) 
     """`start` holds and is sized well already, so the NLP's windows lie around the optimum."""
     best, stages, relaxed_eur = start, [], None
     if _has_choices(problem, start):
-        stages = solved_stages(
-            problem, start, windows.below(problem, start.size), UNPENALIZED, solver
-        )
+        frames = windows.below(problem, start.size)
+        stages = solved_stages(problem, start, frames, UNPENALIZED, solver)
         flows, relaxed_eur = (
             simulated(problem, start, stages[0]) if stages[0].status.converged else (None, None)
         )

@@ -68,12 +68,9 @@ class SizingProblem:
         self.plants: Flags = _plants_on(source, route)
         part = part_of(source, route.pipes, route.consumers, self.plants)
         unset = np.full(len(part.plants), np.nan)
-        supply_c = (
-            part.plants.supply_c if route.supply_c is None else np.full(len(unset), route.supply_c)
-        )
-        self.district = replace(
-            part, plants=replace(part.plants, set_flow_kg_s=unset, supply_c=supply_c)
-        )
+        supply_c = np.where(route.supply_c is None, part.plants.supply_c, route.supply_c or 0.0)
+        plants = replace(part.plants, set_flow_kg_s=unset, supply_c=supply_c)
+        self.district = replace(part, plants=plants)
         self.topology = Topology(self.district)
         self.cases = load_cases(self.district, failing)
         self.open: Flags = ~part.pipes.sized
@@ -86,15 +83,12 @@ class SizingProblem:
         district, pipes, offer = self.district, self.district.pipes, self.district.catalogue
         own_loss = np.where(self.open, pipes.loss_w_mk, np.nan)[:, None]
         losses = np.where(np.isnan(own_loss), catalogue_loss_w_mk(district), own_loss)
+        bores_m = np.tile(offer.inner_diameter_m, (len(pipes), 1))
+        costs = np.outer(pipes.cost_factor, offer.cost_eur_m)
         return SizeTable(
-            np.c_[
-                np.tile(offer.inner_diameter_m, (len(pipes), 1)), given_or(bore_m(district), 1.0)
-            ],
+            np.c_[bores_m, given_or(bore_m(district), 1.0)],
             np.c_[losses, given_or(loss_w_mk(district), 0.0)],
-            np.c_[
-                np.outer(pipes.cost_factor, offer.cost_eur_m),
-                given_or(pipe_price_eur_m(district), 0.0),
-            ],
+            np.c_[costs, given_or(pipe_price_eur_m(district), 0.0)],
         )
 
     @cached_property
@@ -115,19 +109,14 @@ class SizingProblem:
     def gradients_pa_m(self, state: State) -> Floats:
         """Of every option, at this state's flows."""
         flow = abs(state.flow_kg_s)[:, None]
-        return np.asarray(
-            pipe.gradient_pa_m(
-                flow, self.options.diameter_m, self.roughness_m, self.district.settings
-            )
-        )
+        diameter_m, settings = self.options.diameter_m, self.district.settings
+        return np.asarray(pipe.gradient_pa_m(flow, diameter_m, self.roughness_m, settings))
 
     def carries(self, flow_kg_s: Floats, state: State) -> Flags:
         """The options that carry a flow within the limits of a state's case."""
         settings = case_settings(self.district.settings, state.case)
-        return (
-            utilisation(flow_kg_s[:, None], self.options.diameter_m, self.roughness_m, settings)
-            <= 1
-        )
+        used = utilisation(flow_kg_s[:, None], self.options.diameter_m, self.roughness_m, settings)
+        return used <= 1
 
     def fitting(self, carrying: Flags) -> Flags:
         """The allowed options among those that carry a flow; the widest where none does."""
@@ -137,9 +126,8 @@ class SizingProblem:
         return fits
 
     def fitting_all_cases(self, simulation: Simulation) -> Flags:
-        return self.fitting(
-            np.all([self.carries(s.flow_kg_s, s) for s in simulation.states], axis=0)
-        )
+        by_case = [self.carries(state.flow_kg_s, state) for state in simulation.states]
+        return self.fitting(np.all(by_case, axis=0))
 
     def least(self, score: Floats, among: Flags) -> Ints:
         """For each pipe, the option of lowest score."""

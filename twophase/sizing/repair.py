@@ -20,11 +20,7 @@ def repaired(problem: SizingProblem, trial: Trial) -> Trial:
         holding = trial if trial.holds else holding
         size = np.maximum(trial.size, _enough_for_flows(problem, trial))
         if np.array_equal(size, trial.size):
-            pressed = {
-                violation.case
-                for violation in trial.simulation.new_violations
-                if violation.kind == "max_pressure"
-            }
+            pressed = {v.case for v in trial.simulation.new_violations if v.kind == "max_pressure"}
             for state in trial.simulation.states:
                 if state.case.name in pressed:
                     size = np.maximum(size, _enough_for_pressure(problem, trial.size, state))
@@ -49,24 +45,21 @@ def _enough_for_pressure(problem: SizingProblem, size: Ints, state: State) -> In
     allowed_pa = (
         max_by(component[users], state.drop_pa[users], len(over_pa)) - _PER_LINE * over_pa
     )[component]
-    on_way = (
-        stream.moving & (stream.largest_behind(at_users + state.drop_pa) > allowed_pa)[stream.down]
-    )
+    worst_behind_pa = stream.largest_behind(at_users + state.drop_pa)
+    on_way = stream.moving & (worst_behind_pa > allowed_pa)[stream.down]
     gradients, rows = problem.gradients_pa_m(state), np.arange(len(size))
     feeding = district.plants.node[state.plant_flow_kg_s > 0]
 
     def capped(cap_pa_m: float) -> Ints:
         flat: Flags = problem.fitting(gradients <= cap_pa_m)
-        return np.where(
-            on_way, np.maximum(size, problem.least(problem.options.diameter_m, flat)), size
-        )
+        wide_enough = problem.least(problem.options.diameter_m, flat)
+        return np.where(on_way, np.maximum(size, wide_enough), size)
 
     low, high = _LEAST_GRADIENT_PA_M, float(state.gradient_pa_m.max(initial=1.0))
     for _ in range(_BISECTIONS):
         cap_pa_m = float(np.sqrt(low * high))
         drops_pa = gradients[rows, capped(cap_pa_m)] * state.network.length_m - state.boost_pa
         worst_pa = state.drop_pa + stream.largest_behind(at_users, drops_pa)
-        low, high = (
-            (cap_pa_m, high) if np.all((worst_pa <= allowed_pa)[feeding]) else (low, cap_pa_m)
-        )
+        enough = np.all((worst_pa <= allowed_pa)[feeding])
+        low, high = (cap_pa_m, high) if enough else (low, cap_pa_m)
     return capped(low)

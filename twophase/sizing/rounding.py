@@ -15,9 +15,8 @@ def routed_flows_kg_s(problem: SizingProblem) -> Floats:
     if not district.consumers.peak_w.any():
         return np.zeros(len(problem.flow_kg_s))
     mean_kg_s = district.consumers.peak_w.mean() / DesignPoint.at_peak(district).w_per_kg_s
-    return problem.flow_kg_s * coincident_share(
-        problem.flow_kg_s / mean_kg_s, 0.0, district.settings
-    )
+    count = problem.flow_kg_s / mean_kg_s
+    return problem.flow_kg_s * coincident_share(count, 0.0, district.settings)
 
 
 def continuous_diameters_m(problem: SizingProblem) -> Floats:

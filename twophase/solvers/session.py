@@ -35,9 +35,9 @@ class MilpSession:
 
     def relaxation(self, deadline: float) -> Solved:
         """Without integrality. It has values and a bound only if it is optimal."""
-        return (
-            self._highs.relaxation(deadline) if self.milp.possible else Solved(Outcome.INFEASIBLE)
-        )
+        if not self.milp.possible:
+            return Solved(Outcome.INFEASIBLE)
+        return self._highs.relaxation(deadline)
 
     def solve(
         self,

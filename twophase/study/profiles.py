@@ -37,10 +37,8 @@ def _profile(
     tables = (offer.inner_diameter_m, catalogue_loss_w_mk(district), offer.cost_eur_m)
     options = SizeTable(*(np.tile(table, (_POINTS, 1)) for table in tables))
     windows, position = Windows(options, np.tile(window, (_POINTS, 1))), np.linspace(0, 1, _POINTS)
-    seen, roughness_m = (
-        windows.sizes(position, stages_of(method)[-1]),
-        settings.pipes.roughness_mm * MM,
-    )
+    seen = windows.sizes(position, stages_of(method)[-1])
+    roughness_m = settings.pipes.roughness_mm * MM
     return pd.DataFrame(
         {
             "diameter_m": windows.diameter_m(position),

@@ -152,9 +152,8 @@ def _approaches(district: District, quarter: Flags, gate: int, ways: Forest) -> 
     """The streets from the network to each candidate, and from the gate into the new quarter."""
     wanted = np.r_[district.consumers.node, district.plants.node, np.flatnonzero(quarter)]
     from_gate = siting.shortest_ways(district, np.array([gate]), district.pipes.length_m)
-    return _leading_to(district, ways, wanted) | _leading_to(
-        district, from_gate, np.flatnonzero(quarter)
-    )
+    linking = _leading_to(district, ways, wanted)
+    return linking | _leading_to(district, from_gate, np.flatnonzero(quarter))
 
 
 def _offered(district: District, pipes: Flags) -> District:

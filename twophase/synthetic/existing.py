@@ -110,9 +110,8 @@ def _capacities_w(network: Network) -> Floats:
 def _bottlenecks(network: Network, reserve: Reserve) -> Flags:
     """The pipes that all candidates together would load the most."""
     district = network.district
-    flow = _flows_kg_s(
-        network, district.plants.capacity_w, reserve.planned_w + reserve.unplanned_w, 0
-    )
+    all_w = reserve.planned_w + reserve.unplanned_w
+    flow = _flows_kg_s(network, district.plants.capacity_w, all_w, 0)
     used = utilisation(flow, network.diameter_m, network.roughness_m, district.settings)
     tightest = np.argsort(-used, stable=True)[: 2 + round(_REPLACEABLE_SHARE * len(used))]
     return np.isin(np.arange(len(used)), tightest)
@@ -128,9 +127,8 @@ def _boosters_pa(network: Network) -> Floats:
     meshed = tree.behind(sum_by(anchors, np.ones(len(anchors)), count)) > 0
     heads = tree.order[meshed[tree.parent[tree.order]] & ~meshed[tree.order]]
     load_w = tree.behind(sum_by(consumers.node, consumers.peak_w, count))[heads]
-    heads = heads[
-        np.argsort(-load_w, stable=True)[: max(1, len(consumers) // _CONSUMERS_A_BOOSTER)]
-    ]
+    count = max(1, len(consumers) // _CONSUMERS_A_BOOSTER)
+    heads = heads[np.argsort(-load_w, stable=True)[:count]]
     lift = np.zeros(len(pipes))
     lift[tree.pipe[heads]] = np.where(pipes.end[tree.pipe[heads]] == heads, 1, -1) * _BOOSTER_PA
     return lift

@@ -52,9 +52,8 @@ class ChainFormulation:
         # A cut is one decision for all periods.
         alike = np.c_[table.chain, table.reach, np.where(table.cut, -1, np.arange(len(table)))]
         _, first, decision = np.unique(alike, axis=0, return_index=True, return_inverse=True)
-        columns = milp.columns("mode", np.isin(np.arange(len(table)), first))[first][
-            decision.ravel()
-        ]
+        columns = milp.columns("mode", np.isin(np.arange(len(table)), first))
+        columns = columns[first[decision.ravel()]]
         chosen, (low, high) = Linear.of(columns), table.flow_kw.T
         flow = milp.reals("through_kw", ~table.cut, 0.0, high)
         each = chosen.summed_by(table.chain * periods + table.period, len(self.chains) * periods)
@@ -93,9 +92,8 @@ class ChainFormulation:
     def _no_heat_from_an_unfed_node(self) -> tuple[Ints, Arborescence]:
         """These rows cut off no optimum, but they close most of the gap that the big-M leaves."""
         problem, table, milp, edges = self.problem, self.table, self.milp, self.problem.edges
-        group = connected_components(
-            problem.node_count, edges.start[edges.free], edges.end[edges.free]
-        )
+        old = edges.free
+        group = connected_components(problem.node_count, edges.start[old], edges.end[old])
         others = np.setdiff1d(group[self.forks], group[problem.sources.node])
         group = np.where(np.isin(group, others), others.searchsorted(group) + 1, 0)
         count = len(others) + 1
@@ -147,10 +145,8 @@ class ChainFormulation:
             slopes = (edges.slope_eur * (fullest == period))[chain.edges] * chain.sense
             slopes[len(slopes) - mode.reach[1] :] *= -1  # those are fed from the far end
             at_0, at_1 = (slopes @ chain.inflows_kw(period, mode, kw) for kw in (0.0, 1.0))
-            pairs[row] = (
-                at_0 + edges.fixed_eur[chain.reached(mode)].sum() * (period == 0),
-                at_1 - at_0,
-            )
+            fixed_eur = edges.fixed_eur[chain.reached(mode)].sum() if period == 0 else 0.0
+            pairs[row] = fixed_eur + at_0, at_1 - at_0
         cost = self._affine(pairs).summed_by(table.chain, len(self.chains))
         self.milp.at_most("sized_pipe_by_pipe", cost, self.chain_eur, short)
         return int(short.sum())
@@ -158,9 +154,8 @@ class ChainFormulation:
     def least_eur(self) -> float:
         """A bound that needs no solver: each chain's cheapest mode, and the cheapest heat."""
         table, price = self.table, self.problem.sources.heat_eur.min(axis=1)
-        cost_eur = (
-            table.cost_eur[:, 0] + np.minimum(table.cost_eur[:, 1], 0.0) * table.flow_kw[:, 1]
-        )
+        at_zero, slope = table.cost_eur.T
+        cost_eur = at_zero + np.minimum(slope, 0.0) * table.flow_kw[:, 1]
         least = -max_by(table.chain, -cost_eur, len(self.chains), -inf).sum()
         least += sum(min(0.0, o.cost_eur + float(o.load_kw @ price)) for _, o in self.options)
         return float(least + self.core.constant_eur + (self.core.load_kw @ price).sum())
@@ -214,11 +209,7 @@ def _can_bind(core: Core) -> bool:
     most_kw = core.most_kw[in_loop]
     if not in_loop.any():
         return False
-    plants_bind = (
-        len(problem.sources.node) > 1 and (problem.sources.standing_kw < most_kw.max()).any()
-    )
-    return bool(
-        problem.period_count > 1
-        or plants_bind
-        or (problem.edges.capacity_kw[in_loop] < most_kw).any()
-    )
+    standing_kw = problem.sources.standing_kw
+    plants_bind = len(standing_kw) > 1 and (standing_kw < most_kw.max()).any()
+    pipes_bind = (problem.edges.capacity_kw[in_loop] < most_kw).any()
+    return bool(problem.period_count > 1 or plants_bind or pipes_bind)

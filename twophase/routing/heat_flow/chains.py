@@ -50,12 +50,10 @@ class Feed:
         weight = data.slope_eur[edges] / self.gain[:-1]
         self.per_kw_eur = np.r_[0.0, np.cumsum(weight)]
         self.rest_eur = np.r_[0.0, np.cumsum(data.fixed_eur[edges] - weight * self.before_kw[:-1])]
-        most_kw = np.where(
-            allowed, np.minimum(data.capacity_kw[edges], core.most_kw[edges]), -np.inf
-        )
-        self.most_kw = np.r_[
-            0.0, np.minimum.accumulate(most_kw * self.gain[:-1] + self.before_kw[:-1])
-        ]
+        most_kw = np.minimum(data.capacity_kw[edges], core.most_kw[edges])
+        most_kw[~allowed] = -np.inf
+        seen_kw = most_kw * self.gain[:-1] + self.before_kw[:-1]
+        self.most_kw = np.r_[0.0, np.minimum.accumulate(seen_kw)]
 
     def taken(self, k: int, handed: Affine) -> Affine:
         gain = self.gain[k]
@@ -100,15 +98,9 @@ class Chain:
     def feeds(self, period: int) -> tuple[Feed, Feed]:
         forward, backward = self.core.forward[self.edges], self.core.backward[self.edges]
         load_kw, along = self.load_kw[:, period], self.sense > 0
-        return (
-            Feed(self.core, self.edges, load_kw[1:], np.where(along, forward, backward)),
-            Feed(
-                self.core,
-                self.edges[::-1],
-                load_kw[-2::-1],
-                np.where(along, backward, forward)[::-1],
-            ),
-        )
+        onward, back = np.where(along, forward, backward), np.where(along, backward, forward)
+        first = Feed(self.core, self.edges, load_kw[1:], onward)
+        return first, Feed(self.core, self.edges[::-1], load_kw[-2::-1], back[::-1])
 
     def modes(self, period: int, meeting: bool) -> list[Mode]:
         """The modes that keep the capacities. Without `meeting`, no node is fed from two sides."""
@@ -133,14 +125,11 @@ class Chain:
     def _meetings(self, feeds: tuple[Feed, Feed], period: int) -> Iterator[Mode]:
         for stop in self.stops[1:-1]:
             reach, load_kw = (stop, len(self.edges) - stop), self.load_kw[stop, period]
-            low, high = (
-                max(0.0, load_kw - feeds[1].room_kw(reach[1])),
-                min(load_kw, feeds[0].room_kw(stop)),
-            )
+            low = max(0.0, load_kw - feeds[1].room_kw(reach[1]))
+            high = min(load_kw, feeds[0].room_kw(stop))
             if low <= high:
-                yield _mode(
-                    "meet", feeds, reach, (Affine(0.0, 1.0), Affine(load_kw, -1.0)), (low, high)
-                )
+                handed = (Affine(0.0, 1.0), Affine(load_kw, -1.0))
+                yield _mode("meet", feeds, reach, handed, (low, high))
 
     def inflows_kw(self, period: int, mode: Mode, flow_kw: float) -> Floats:
         """By edge, positive as it is drawn."""

@@ -91,10 +91,8 @@ def _flow_bounds(problem: HeatFlowProblem) -> tuple[Floats, Flags, Flags]:
     in_reach = forest.parent >= 0
     in_reach[plants] = True
     forward, backward = in_reach[edges.start], in_reach[edges.start]
-    forward[bridged], backward[bridged] = (
-        inner[bridged] == edges.end[bridged],
-        inner[bridged] != edges.end[bridged],
-    )
+    forward[bridged] = inner[bridged] == edges.end[bridged]
+    backward[bridged] = inner[bridged] != edges.end[bridged]
     exits = ~problem.no_exit
     most = np.array(most_kw)[inner] * (1 + 1e-9) * in_reach[inner]
     return most, forward & exits[edges.start], backward & exits[edges.end]
@@ -112,9 +110,8 @@ def _fold(core: Core, edge: int, leaf: int, root: int, cheapest_eur: Floats) -> 
         return True
     # Loads that are largest in different periods do not add up to the pipe's size.
     loads_kw = np.array([load_kw, *(option.load_kw for option in options)])
-    apart = (
-        certain and options and not np.all(loads_kw == loads_kw.max(axis=1)[:, None], axis=0).any()
-    )
+    together = np.all(loads_kw == loads_kw.max(axis=1)[:, None], axis=0).any()
+    apart = certain and not together
     blocked = apart or fullest_kw > edges.capacity_kw[edge] or core.problem.no_exit[root]
     if blocked or (not certain and len(options) > 1):
         core.options.update({leaf: options} if options else {})

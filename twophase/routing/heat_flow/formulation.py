@@ -8,14 +8,11 @@ import numpy as np
 
 from twophase.economics.items import Basis
 from twophase.routing.problem import HeatFlowProblem
-from twophase.simulation.limits import MAX_PRESSURE, MIN_PRESSURE, Omissions
+from twophase.simulation.limits import MAX_PRESSURE, MIN_PRESSURE, Limit, Omissions
 from twophase.solvers.milp import Milp
 
-OMITTED: Omissions = {
-    Basis.ELECTRICITY: "the model has no pressures",
-    MAX_PRESSURE: "the model has no pressures",
-    MIN_PRESSURE: "the model has no pressures",
-}
+_UNSEEN: list[Basis | Limit] = [Basis.ELECTRICITY, MAX_PRESSURE, MIN_PRESSURE]
+OMITTED: Omissions = dict.fromkeys(_UNSEEN, "the model has no pressures")
 
 
 def printed_milp(problem: HeatFlowProblem) -> Milp:
@@ -47,9 +44,7 @@ def printed_milp(problem: HeatFlowProblem) -> Milp:
         milp.equal("eq6_node_balance", arriving, inflow.summed_by(tail, nodes) + drawn)
         milp.equal("one_direction", used.summed_by(edge, len(edges)), built)
         milp.at_most("sized_for_flow", inflow.summed_by(edge, len(edges)), size)
-        milp.at_most(
-            "plant_capacity", heat - added, np.where(limited, sources.standing_kw, 0), limited
-        )
+        milp.at_most("plant_capacity", heat - added, np.nan_to_num(sources.standing_kw), limited)
         cost_eur += (heat * sources.heat_eur[period]).sum()
 
     milp.objective = cost_eur  # (8)

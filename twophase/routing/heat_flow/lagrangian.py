@@ -131,9 +131,8 @@ class LagrangianBound:
         while step < _STEPS and self.ways.connected:
             cost = self.carry + self.multipliers
             # Nearly the cheapest ways will do for a step; only the cheapest prove a bound.
-            distance, exact = self.ways.distances(
-                cost, _SWEEPS if step % _EXACT_EVERY else self.count + 1
-            )
+            sweeps = _SWEEPS if step % _EXACT_EVERY else self.count + 1
+            distance, exact = self.ways.distances(cost, sweeps)
             bound, chosen = self._choose(distance, _SOFTNESS * lengths_eur[step])
             best, mean = max(best, bound) if exact else best, mean + _AVERAGING * (chosen - mean)
             self._step(cost, distance, chosen, lengths_eur[step])

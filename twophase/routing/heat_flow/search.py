@@ -39,9 +39,8 @@ def route(task: RoutingTask) -> Route:
     problem = heat_flow_problem(task)
     # Corrections only restrict this model, so the bounds of earlier rounds hold for it.
     proof = Proof[Plan](task.gap)
-    proof.raise_bound(
-        max((r.bound_eur for r in task.earlier if r.bound_eur is not None), default=-inf)
-    )
+    for earlier in task.earlier:
+        proof.raise_bound(-inf if earlier.bound_eur is None else earlier.bound_eur)
     if not task.corrections.head_pa:
         plan = HeatFlowSearch(problem, task, proof).run()
         return plan.route(task, proof.report("heat-flow", plan.objective_eur))
@@ -140,10 +139,8 @@ class HeatFlowSearch:
 
     def _round(self, deadline: float) -> None:
         assert self.relaxed is not None
-        connected, hint = (
-            self.model.consumers(self.relaxed),
-            self.model.built_shares(self.mode_shares),
-        )
+        connected = self.model.consumers(self.relaxed)
+        hint = self.model.built_shares(self.mode_shares)
         sweeps = _ANNEALING_SWEEPS * self.large
         self._offer(searched_plan(self.problem, connected, deadline, sweeps, hint))
 

@@ -46,9 +46,8 @@ class HydraulicSearch:
         in_mesh, earlier = model.extends_a_mesh, self.network.latest_edges()
 
         def many_outages() -> bool:
-            return (
-                in_mesh and not model.elastic and model.problem.cases.outage[model.cases].sum() > 1
-            )
+            outages = model.problem.cases.outage[model.cases].sum()
+            return in_mesh and not model.elastic and outages > 1
 
         def new_network() -> bool:  # neither start knows how flows split among existing pipes
             return bool(self.relaxed and not in_mesh and len(model.connectivity.streets))
@@ -134,9 +133,8 @@ class HydraulicSearch:
     def _swap(self, deadline: float) -> None:
         assert self.relaxed is not None
         shares = self.model.built.at(self.relaxed.values)
-        built = self.network.swapped_edges(
-            self.relaxed.connected, shares, share_of_time(deadline, 0.4)
-        )
+        until = share_of_time(deadline, 0.4)
+        built = self.network.swapped_edges(self.relaxed.connected, shares, until)
         self.complete(built, deadline)
 
     def _take(self, solved: Solved) -> list[int]:
@@ -152,10 +150,9 @@ class HydraulicSearch:
         return violated
 
     def _gap_eur(self, share: float = 1.0, least: float = 0.0) -> float:
-        like = self.proof.best or self.scouted or self.relaxed
-        return (
-            max(share * self.proof.allowed_eur(like), least * gap_scale_eur(like)) if like else 0.0
-        )
+        if (like := self.proof.best or self.scouted or self.relaxed) is None:
+            return 0.0
+        return max(share * self.proof.allowed_eur(like), least * gap_scale_eur(like))
 
     def _solve_part(self, fixed: Fixings, deadline: float) -> None:
         """With some decisions fixed, so that nothing is proven."""
@@ -184,15 +181,12 @@ class HydraulicSearch:
         return best.objective_eur - pending.objective_eur if best and pending else inf
 
     def _has_new_loops(self) -> bool:
-        problem = self.model.problem
-        return bool(
-            self.pending and np.any(problem.in_loops(self.pending.built) & problem.edges.new)
-        )
+        problem, pending = self.model.problem, self.pending
+        return bool(pending and np.any(problem.in_loops(pending.built) & problem.edges.new))
 
     def _loops_matter(self) -> bool:
-        return self._has_new_loops() and self._pending_lead_eur() > self._gap_eur(
-            0.0, _WORTH_REBUILDING
-        )
+        worth_eur = self._gap_eur(0.0, _WORTH_REBUILDING)
+        return self._has_new_loops() and self._pending_lead_eur() > worth_eur
 
     def _open_loops(self, deadline: float, rebuilding: bool = False) -> None:
         """New loops are hard on pressures, and seldom pay."""

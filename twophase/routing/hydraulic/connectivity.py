@@ -64,11 +64,8 @@ class Connectivity:
 
         Only a whole chain carries more than its own draw. Branching on that decides a main at once.
         """
-        decisions, problem, edges = (
-            self.decisions,
-            self.decisions.problem,
-            self.decisions.problem.edges,
-        )
+        decisions, problem = self.decisions, self.decisions.problem
+        edges = problem.edges
         laid, passable = decisions.meshed & ~edges.new, np.ones(len(self.group), dtype=bool)
         passable[np.r_[edges.start[laid], edges.end[laid], problem.plants.node]] = False
         # A chain goes by its first edge.
@@ -77,10 +74,8 @@ class Connectivity:
             of_edge[series.edges] = of_node[series.nodes[1:-1]] = series.edges[0]
         inner = np.flatnonzero(of_node >= 0)
         long = np.bincount(of_node[inner], minlength=count) > 0
-        whole, built = (
-            self.milp.binaries("chain_whole", long),
-            decisions.built.summed_by(of_edge, count),
-        )
+        whole = self.milp.binaries("chain_whole", long)
+        built = decisions.built.summed_by(of_edge, count)
         fed = self.fed[self.group[inner]].summed_by(of_node[inner], count)
         self.milp.equal("whole_if_no_gap", whole, built - fed, long)
         own_kg_s = sum_by(of_node[inner], draw_kg_s[inner], count)
@@ -100,11 +95,8 @@ class Connectivity:
         milp.at_most("entered_once", entering.summed_by(head, len(self.fed)), self.fed)
         columns = milp.columns("closes_loop", count, binary=False)
         either_way = entering.summed_by(np.tile(np.arange(count), 2), count)
-        milp.at_most(
-            "enters_or_closes_loop",
-            self.decisions.built[self.streets],
-            either_way + Linear.of(columns),
-        )
+        built = self.decisions.built[self.streets]
+        milp.at_most("enters_or_closes_loop", built, either_way + Linear.of(columns))
         return columns
 
     def add_violated_cuts(self, values: Floats) -> int:

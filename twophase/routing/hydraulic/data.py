@@ -43,10 +43,8 @@ class HydraulicData:
     def __init__(self, task: RoutingTask) -> None:
         self.task, self.district, self.prices = task, task.district, expansion_prices(task.district)
         self.heat = heat = heat_flow_problem(task, self.prices)
-        cases = [
-            LinearisedCase(task, c, heat.coincidence)
-            for c in load_cases(task.district, task.failing)
-        ]
+        every = load_cases(task.district, task.failing)
+        cases = [LinearisedCase(task, case, heat.coincidence) for case in every]
         # Periods need flows of their own for their cost only where it matters which plant runs.
         apart = np.ptp(self.prices.heat_delivered) > 0 and heat.period_count > 1
         eur_kw = np.zeros((len(cases), len(task.district.plants)))
@@ -122,12 +120,9 @@ class HydraulicData:
         # What a simulated pipe loses is in the flows of its consumers already.
         loss_kg_s = loss_kw / kw * ~(abs(peak.latest.by("pipes", "flow_kg_s")) > 0)
         most_kg_s = self.task.corrections.pipe_kg_s
-        capacity = np.column_stack(
-            [
-                line.capacity_kg_s(most_kg_s * line.largest_kg_s / peak.largest_kg_s)
-                for line in self.lines
-            ]
-        )
+        steeper = [line.largest_kg_s / peak.largest_kg_s for line in self.lines]
+        by_case = zip(self.lines, steeper, strict=True)
+        capacity = np.column_stack([line.capacity_kg_s(most_kg_s * more) for line, more in by_case])
         resistance, offset = np.stack([line.drop_line() for line in self.lines], axis=2)
 
         def relaid(values: Floats) -> Floats:
@@ -175,9 +170,7 @@ class HydraulicData:
 def _decisive(cases: list[LinearisedCase]) -> Flags:
     """The peak, the outages, and the worst periods that need more flow than the peak."""
     period = np.array([line.case.kind == "period" for line in cases])
-    more = (
-        np.array([(c.draw_kg_s - 1.001 * cases[0].draw_kg_s).clip(0.0).sum() for c in cases])
-        * period
-    )
+    beyond = [(line.draw_kg_s - 1.001 * cases[0].draw_kg_s).clip(0.0).sum() for line in cases]
+    more = np.array(beyond) * period
     worst = np.argsort(-more, stable=True).argsort() < _MOST_PERIODS
     return np.asarray(~period | (worst & (more > 0)))

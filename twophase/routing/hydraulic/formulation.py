@@ -111,9 +111,8 @@ class HydraulicFormulation:
         where = edges.relay_kg_s > 0
         relaid, gained = milp.binaries("relaid", where), milp.reals("gained_kg_s", where)
         room = np.maximum(self.problem.whole_kg_s - edges.capacity_kg_s.min(axis=1), 0.0)
-        milp.at_most(
-            "gain_only_if_relaid", gained, relaid * np.minimum(edges.relay_kg_s, room), where
-        )
+        most_kg_s = np.minimum(edges.relay_kg_s, room)
+        milp.at_most("gain_only_if_relaid", gained, relaid * most_kg_s, where)
         return gained, (relaid * edges.relay_eur + gained * edges.relay_slope_eur).sum()
 
     def _no_main_through_a_building(self) -> None:
@@ -127,9 +126,8 @@ class HydraulicFormulation:
         most = np.where(self._yielding, np.inf, edges.capacity_kg_s[:, case])
         flow = milp.reals("flow_kg_s", decisions.meshed & (case in self.cases), -most, most)
         fed = milp.reals("plant_kg_s", plants.running[:, 0 if self.elastic else case])
-        behind = self._behind_kg_s(
-            problem.nodes.draw_kg_s[:, case], problem.candidates.draw_kg_s[:, case]
-        )
+        nodes, candidates = problem.nodes, problem.candidates
+        behind = self._behind_kg_s(nodes.draw_kg_s[:, case], candidates.draw_kg_s[:, case])
         arriving = flow.mapped(self.incidence) + fed.summed_by(plants.node, len(behind))
         if case in self.cases:
             milp.equal("eq8a_mass_balance", arriving, behind, ~decisions.dead)
@@ -153,35 +151,27 @@ class HydraulicFormulation:
         allowed = self.built * capacity + self.relaid_kg_s + over
         sized_for = flow * self.problem.cases.sizing_share[case]
         for sign in (1.0, -1.0):
-            milp.at_most(
-                "pipe_capacity", flow * sign, allowed, tight & (decisions.outward != -sign)
-            )
-            milp.at_most(
-                "eq7a_sized_for_flow",
-                sized_for * sign,
-                self.size_kg_s,
-                decisions.meshed & edges.new,
-            )
+            can_bind = tight & (decisions.outward != -sign)
+            milp.at_most("pipe_capacity", flow * sign, allowed, can_bind)
+            streets = decisions.meshed & edges.new
+            milp.at_most("eq7a_sized_for_flow", sized_for * sign, self.size_kg_s, streets)
 
     def _plant_capacities(self, case: int) -> None:
         """(11)."""
         plants = self.problem.plants
         over = self.milp.reals("plant_overload_kg_s", plants.running[:, 0] & self.elastic)
         self.overload_kg_s += over.sum() * _PLANT_OVERLOAD
-        self.milp.at_most(
-            "eq11_plant_capacity",
-            (self.plant_flows[case] - over) * plants.kw_per_kg_s[:, case],
-            self.added_kw * (plants.share * plants.running[:, case]) + plants.standing_kw[:, case],
-        )
+        heat_kw = (self.plant_flows[case] - over) * plants.kw_per_kg_s[:, case]
+        added_kw = self.added_kw * (plants.share * plants.running[:, case])
+        self.milp.at_most("eq11_plant_capacity", heat_kw, added_kw + plants.standing_kw[:, case])
 
     def _boosters(self, case: int) -> None:
         """As in the simulator, a booster runs at its rating, or below it in an outage."""
         lift_kpa = self.problem.edges.lift_kpa[:, case]
         free = (lift_kpa != 0) & self.problem.cases.outage[case]
         turned_down = self.milp.reals("booster_turned_down", free, 0.0, 1.0)
-        self.milp.at_most(
-            "booster_only_if_built", turned_down, self.built, free & self.problem.edges.new
-        )
+        on_new = free & self.problem.edges.new
+        self.milp.at_most("booster_only_if_built", turned_down, self.built, on_new)
         self.lifts[case] = (self.built - turned_down) * lift_kpa
 
     def sized_drop_kpa(self, case: int) -> Linear:
@@ -194,12 +184,8 @@ class HydraulicFormulation:
         """(8b) where it decides how the flow splits."""
         touched = abs(self.incidence) @ self.looped > 0
         drop = self.milp.reals("loop_drop_kpa", touched, -np.inf)
-        self.milp.equal(
-            "eq8b_existing_loops",
-            drop.mapped(self.incidence.T),
-            self.sized_drop_kpa(case),
-            self.looped,
-        )
+        fall = drop.mapped(self.incidence.T)
+        self.milp.equal("eq8b_existing_loops", fall, self.sized_drop_kpa(case), self.looped)
 
     def add_pressures(self, case: int) -> None:
         """(5), (7b), (8b) and (10) for one case."""
@@ -220,9 +206,8 @@ class HydraulicFormulation:
         problem, milp, built, edges = self.problem, self.milp, self.built, self.problem.edges
         target, steepest = problem.target_kpa, problem.steepest_kpa(case)
         excess, streets = fall - self.sized_drop_kpa(case), self.decisions.meshed & edges.new
-        milp.equal(
-            "eq8b_pressure_loss", excess, built * (target * self.decisions.outward), ~streets
-        )
+        outward = self.decisions.outward
+        milp.equal("eq8b_pressure_loss", excess, built * (target * outward), ~streets)
         unbuilt, open_ = (built - 1.0) * -big_m, streets & ~edges.sized
         ways = [milp.binaries("forward", open_), milp.binaries("backward", open_)]
         milp.at_most("one_direction", ways[0] + ways[1], built, open_)
@@ -247,9 +232,8 @@ class HydraulicFormulation:
         fed = decisions.dead_end_fed + self.connectivity.fed[self.connectivity.group]
         off = (fed - 1.0) * (-3 * big_m * ~nodes.warm)
         milp.at_most("eq10_max_pressure", top * 2.0 - drop - off, _finite(ceiling), present)
-        milp.at_most(
-            "eq10_min_pressure", off * -1.0 - drop, -_finite(floor), present & np.isfinite(floor)
-        )
+        floored = present & np.isfinite(floor)
+        milp.at_most("eq10_min_pressure", off * -1.0 - drop, -_finite(floor), floored)
 
     def _costs(self) -> tuple[Linear, Linear]:
         """(6d) with the heat that is burnt, and the part of it that is the new pipes' cost."""
@@ -267,9 +251,8 @@ class HydraulicFormulation:
         problem, edges = self.problem, self.problem.edges
         whole_eur = edges.fixed_eur.sum() + edges.relay_eur.sum() + problem.plants.added.eur.max()
         whole_eur += abs(problem.candidates.cost_eur).sum() + 1.0
-        return float(
-            100 * whole_eur / problem.whole_kg_s + problem.plants.heat_eur.sum(axis=1).max()
-        )
+        heat_eur = problem.plants.heat_eur.sum(axis=1).max()
+        return float(100 * whole_eur / problem.whole_kg_s + heat_eur)
 
     def solution(self, values: Floats) -> Solution:
         cost_eur, penalty_eur = self.cost_eur.at(values)[0], self.penalty_eur.at(values)[0]

@@ -54,9 +54,8 @@ class LinearisedCase:
         self.existing, self.corrections = task.existing, task.corrections
         self.point, latest = DesignPoint(task.district, case), task.corrections.latest
         self.today = Simulated(task.district, task.existing.state(case))
-        self.latest = (
-            Simulated(task.district, state_in(latest.states, case)) if latest else self.today
-        )
+        states = latest.states if latest else task.existing.states
+        self.latest = Simulated(task.district, state_in(states, case))
         self.inside = 1 - _MARGIN - task.corrections.margin
         # By consumer: equation (1a).
         load_w = np.maximum(case.load_w, LEAST_LOAD_KW * KW)
@@ -126,9 +125,8 @@ class LinearisedCase:
         simulated = self.latest.by("pipes", "summed_flow_kg_s")
         full = self._design_kg_s / share
         flow = given_or(abs(simulated), full)
-        usual = (
-            np.average(flow / full, weights=flow * district.pipes.sized + 1e-12) if len(flow) else 1
-        )
+        weights = flow * district.pipes.sized + 1e-12
+        usual = np.average(flow / full, weights=weights) if len(flow) else 1
         nominal = np.maximum(flow, _LEAST_NOMINAL * np.clip(usual, 0.01, 1.0) * full)
         diameter_m = given_or(self.latest.by("pipes", "network.diameter_m"), bore_m(district))
         length_m = np.maximum(district.pipes.length_m, LEAST_LENGTH_M)
@@ -169,8 +167,7 @@ def _column_pa(district: District) -> Floats:
         return -max_by(component[nodes], -height_m[nodes], component.max() + 1)
 
     standing_m = lowest_m(plants.standing_w > 0)
-    base_m = np.where(np.isfinite(standing_m), standing_m, lowest_m(plants.addable_w > 0))[
-        component
-    ]
+    sites_m = lowest_m(plants.addable_w > 0)
+    base_m = np.where(np.isfinite(standing_m), standing_m, sites_m)[component]
     above_m = np.where(np.isfinite(base_m), height_m - base_m, 0.0)
     return np.asarray(district.settings.water.density_kg_m3 * GRAVITY_M_S2 * above_m)

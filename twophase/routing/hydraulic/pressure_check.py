@@ -25,9 +25,8 @@ class PressureCheck:
     def friction_kpa(self, solution: Solution, case: int) -> Floats:
         """By edge, from start to end."""
         drop = self._drop_kpa(solution, case)
-        return np.asarray(
-            self.model.incidence.T @ drop + self.model.lifts[case].at(solution.values)
-        )
+        lift_kpa = self.model.lifts[case].at(solution.values)
+        return np.asarray(self.model.incidence.T @ drop + lift_kpa)
 
     def _pipe_drops_kpa(self, solution: Solution, case: int) -> Floats:
         flow = solution.flow_kg_s[:, case]
@@ -69,12 +68,9 @@ class PressureCheck:
         drop, beyond = self._drop_kpa(solution, case), nodes.beyond_kpa[:, case].copy()
         joined = problem.candidates.node[solution.connected]
         beyond[joined] = np.maximum(beyond[joined], 0.0)
-        top = max_by(nodes.component, drop + beyond, nodes.component.max() + 1, empty=0.0)[
-            nodes.component
-        ]
+        top = max_by(nodes.component, drop + beyond, len(nodes), empty=0.0)[nodes.component]
         laid = solution.built & edges.new
         on = nodes.warm | np.isfinite(beyond) | (abs(self.model.incidence) @ laid > 0)
-        over = np.maximum(
-            2 * top - drop - nodes.ceiling_kpa[:, case], nodes.floor_kpa[:, case] - drop
-        )
+        ceiling, floor = nodes.ceiling_kpa[:, case], nodes.floor_kpa[:, case]
+        over = np.maximum(2 * top - drop - ceiling, floor - drop)
         return not np.any(over[on & problem.present] > _TOLERANCE_KPA)

@@ -72,10 +72,8 @@ class ReducedNetwork:
         origin, plants = self.problem.origin, self.problem.plants
         size_kg_s = np.r_[_sizes_kg_s(solution, check), 0.0][origin.edge] + origin.fixed_kg_s
         plant_kw = solution.plant_kg_s * plants.kw_per_kg_s * plants.running
-        built, consumers = (
-            np.r_[solution.built, True][origin.edge],
-            self._consumers(solution.connected),
-        )
+        built = np.r_[solution.built, True][origin.edge]
+        consumers = self._consumers(solution.connected)
         return self._route(built, consumers, size_kg_s, plant_kw, report)
 
     def swapped_route(self, relaxed: Solution | None, report: RoutingReport) -> Route:
@@ -87,10 +85,8 @@ class ReducedNetwork:
             consumers = heat.sinks.required | (earlier & heat.sinks.optional)
         # Without swaps an outage would leave consumers unsupplied, so each case gets a second.
         deadline = max(self.task.deadline, time.monotonic() + running.shape[1])
-        plan, count = (
-            plan_for_all_cases(heat, running, consumers, deadline),
-            len(self.district.pipes),
-        )
+        plan = plan_for_all_cases(heat, running, consumers, deadline)
+        count = len(self.district.pipes)
         size_kg_s = sum_by(heat.edges.pipe, plan.size_kw, count) / heat.kw_per_kg_s
         report = replace(report, objective_eur=plan.objective_eur)
         return self._route(plan.built[:count], consumers, size_kg_s, plan.plant_kw.T, report)
@@ -109,9 +105,8 @@ class ReducedNetwork:
         flow_kg_s[self.streets] = size_kg_s
         short_kw = (plant_kw - plants.standing_kw).max(axis=1) / plants.share
         added_kw = np.where(short_kw > 1e-5, np.minimum(short_kw, plants.added.most_kw), 0.0)
-        return Route(
-            pipes, consumers, flow_kg_s * pipes, plant_kw[:, 0] * KW, added_kw * KW, report
-        )
+        peak_w = plant_kw[:, 0] * KW
+        return Route(pipes, consumers, flow_kg_s * pipes, peak_w, added_kw * KW, report)
 
 
 def _sizes_kg_s(solution: Solution, check: PressureCheck) -> Floats:

@@ -55,18 +55,11 @@ class _Attempts:
             steps.append(
                 Step(f"solve on {streets.sum():,} pipes", partial(self._solve_on, streets, first))
             )
-            steps += [
-                Step(
-                    f"lower the target to {target:g} Pa/m",
-                    partial(self._solve, target),
-                    pressures_failed,
-                )
-                for target in flatter
-            ]
-        return [
-            *steps,
-            Step("minimise the overload", self._overload, lambda: not self._with_routes()),
-        ]
+            for target in flatter:
+                lower = partial(self._solve, target)
+                steps.append(Step(f"lower the target to {target:g} Pa/m", lower, pressures_failed))
+        elastic = Step("minimise the overload", self._overload, lambda: not self._with_routes())
+        return [*steps, elastic]
 
     def run(self) -> Route:
         run_steps(self.steps(), self._solvable, self.task.deadline)
@@ -77,9 +70,8 @@ class _Attempts:
             report = replace(report, status=Outcome.INFEASIBLE, bound_eur=None, gap=None)
         if solution is None:
             return network.swapped_route(search.relaxed, report)
-        return network.route(
-            solution, search.check, replace(report, objective_eur=solution.cost_eur)
-        )
+        report = replace(report, objective_eur=solution.cost_eur)
+        return network.route(solution, search.check, report)
 
     def _solvable(self) -> bool:
         return bool(self.searches) and self.searches[-1].proof.status != Outcome.INFEASIBLE
@@ -120,11 +112,8 @@ def _best_proof(task: RoutingTask, found: Route) -> RoutingReport:
     search.proof.record(Solved(Outcome.TIME_LIMIT, bound=first.bound_eur))
     connected = found.consumers[model.problem.candidates.row]
     search.complete(network.edges(found.pipes[streets]), time.monotonic() + _VALUING_S, connected)
-    return (
-        _report(search)
-        if search.proof.gap < (inf if report.gap is None else report.gap)
-        else report
-    )
+    closer = search.proof.gap < (inf if report.gap is None else report.gap)
+    return _report(search) if closer else report
 
 
 def _whole_milp(task: RoutingTask) -> Milp:

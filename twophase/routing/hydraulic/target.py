@@ -20,9 +20,8 @@ def targets_pa_m(task: RoutingTask) -> list[float]:
     if given is not None:
         return [min(given, steepest)]
     heads_pa = [state.component_head_pa.max() for state in task.existing.states]
-    room_pa = (
-        limits.max_pressure_pa - limits.static_pressure_pa - max([limits.substation_pa, *heads_pa])
-    )
+    head_pa = max([limits.substation_pa, *heads_pa])
+    room_pa = limits.max_pressure_pa - limits.static_pressure_pa - head_pa
     both_lines_m = 2 * _DETOUR * _farthest_m(district, task.failing)
     targets = [share * min(_USUAL_PA_M, steepest / 2) for share in _FLATTER]
     return [target for target in targets if target * both_lines_m <= room_pa] or targets[-1:]

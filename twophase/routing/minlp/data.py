@@ -62,9 +62,8 @@ class MinlpData:
         self.settings, self.case = self.district.settings, peak_case(self.district)
         self.network, self.prices = Network.of(self.district), Prices.of(self.district)
         self.conductance_w_k = tree.by_node(self.network.conductance_w_k)
-        self.pipe_eur = tree.by_node(
-            self.prices.pipe_investment * pipe_investment_eur(self.district)
-        )
+        invested_eur = tree.by_node(pipe_investment_eur(self.district))
+        self.pipe_eur = self.prices.pipe_investment * invested_eur
         self.trenches = self._trenches()
 
     @cached_property
@@ -129,19 +128,10 @@ class MinlpData:
         conductance = float(self.conductance_w_k[node])
         supplies_k = (max(float(self.coldest_k[node]), _COLDEST_K), self.tree.hottest_k)
         back_w_k = conductance * self.settings.pipes.return_losses
-        return Trench(
-            flows,
-            conductance,
-            self._line(node, conductance, flows, supplies_k),
-            self._line(node, back_w_k, flows, (returns_k[0] - 1.0, returns_k[1] + 1.0)),
-            friction_fit(
-                network.length_m[row],
-                network.diameter_m[row],
-                network.roughness_m[row],
-                flows,
-                self.settings,
-            ),
-        )
+        shape = network.length_m[row], network.diameter_m[row], network.roughness_m[row]
+        supply = self._line(node, conductance, flows, supplies_k)
+        back = self._line(node, back_w_k, flows, (returns_k[0] - 1.0, returns_k[1] + 1.0))
+        return Trench(flows, conductance, supply, back, friction_fit(*shape, flows, self.settings))
 
     def _line(self, node: int, conductance_w_k: float, flows: Span, inlets_k: Span) -> PipeLine:
         if conductance_w_k < _LEAST_CONDUCTANCE_W_K:
@@ -223,6 +213,5 @@ class MinlpData:
         share = self.corrections.plant_share * (1 - np.where(dispatched, MARGIN, _SOLVER_SHARE))
         lost_w = 2 * self.conductance_w_k.sum() * self.tree.hottest_k
         useful_kw = 2 * (self.case.load_w.sum() + lost_w) / KW
-        return share * standing_w / KW, CapacityCost.of(
-            self.district, self.prices, useful_kw, share
-        )
+        added = CapacityCost.of(self.district, self.prices, useful_kw, share)
+        return share * standing_w / KW, added

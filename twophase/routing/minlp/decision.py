@@ -44,9 +44,8 @@ class Decision:
     @property
     def rank(self) -> tuple[float, float]:
         """Lower is better: first by how far limits are broken, then by cost."""
-        beyond = (
-            abs(v.value - v.limit) / max(abs(v.limit), 1.0) for v in self.simulation.new_violations
-        )
+        found = self.simulation.new_violations
+        beyond = (abs(v.value - v.limit) / max(abs(v.limit), 1.0) for v in found)
         return sum(beyond), self.simulated_eur
 
     def at(self, other_c: float) -> "Decision":

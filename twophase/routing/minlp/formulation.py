@@ -151,9 +151,8 @@ class MinlpFormulation:
         conductance = self.data.trenches[node].conductance_w_k / heat_capacity
         slack = 1.5 * line.fit.error_w / heat_capacity + 1e-6
         fall = self._variable("fall_k", low, high)
-        lost = self._variable(
-            "lost", conductance * low - slack * (low < 0), conductance * high + slack
-        )
+        least, most = conductance * low - slack * (low < 0), conductance * high + slack
+        lost = self._variable("lost", least, most)
         self._require("temperature_fall", fall == inlet - outlet)
         self._require("heat_lost", lost == flow * fall)
         factors = [flow, outlet, fall, lost]
@@ -209,9 +208,8 @@ class MinlpFormulation:
         self._require("bypass_only_if_open", flow <= most * is_open)
         self._require("open_only_if_connected", is_open <= self.connected[user])
         spare_k = tree.hottest_k - tree.held_k[user]
-        self._require(
-            "open_only_if_needed", self.supply_k[node] <= tree.hottest_k - spare_k * is_open
-        )
+        warmest_k = tree.hottest_k - spare_k * is_open
+        self._require("open_only_if_needed", self.supply_k[node] <= warmest_k)
         return flow
 
     def _leaving(self, node: int) -> Value:
@@ -259,12 +257,9 @@ class MinlpFormulation:
             for pressure, sign in ((self.supply_bar, 1), (self.return_bar, -1)):
                 balance = pressure[node] - pressure[parent] + rise + sign * friction
                 if gates := self._candidates_to(node):
-                    self._require(
-                        "eq17_momentum", balance <= (self.span_bar + rise) * (1 - gates[0])
-                    )
-                    self._require(
-                        "eq17_momentum", balance >= -(self.span_bar - rise) * (1 - gates[0])
-                    )
+                    unbuilt = 1 - gates[0]
+                    self._require("eq17_momentum", balance <= (self.span_bar + rise) * unbuilt)
+                    self._require("eq17_momentum", balance >= -(self.span_bar - rise) * unbuilt)
                 else:
                     self._require("eq4_momentum", balance == 0)
         for user in np.flatnonzero(tree.drawing).tolist():
@@ -277,10 +272,8 @@ class MinlpFormulation:
     def _friction_bar(self, node: int) -> Value:
         if node not in self.data.trenches:
             return 0.0
-        friction, drop = (
-            self.data.trenches[node].friction,
-            self._variable("friction_bar", 0.0, self.span_bar),
-        )
+        friction = self.data.trenches[node].friction
+        drop = self._variable("friction_bar", 0.0, self.span_bar)
         self._require("eq4_friction", drop == friction.drop_pa(self.flow[node]) / BAR)
         return drop
 
@@ -291,9 +284,8 @@ class MinlpFormulation:
             gates = self._candidates_to(node)
             waived = (self.span_bar + _highest(floor)) * (1 - gates[0]) if gates else 0.0
             self._require("supply_over_return", self.supply_bar[node] >= self.return_bar[node])
-            self._require(
-                "eq14_max_pressure", self.supply_bar[node] <= self.data.top_bar[node] + waived
-            )
+            top_bar = self.data.top_bar[node] + waived
+            self._require("eq14_max_pressure", self.supply_bar[node] <= top_bar)
             if np.isfinite(tolerated[node]):
                 self._require("eq14_min_pressure", self.return_bar[node] >= tolerated[node])
             elif floor is not None:
@@ -311,33 +303,27 @@ class MinlpFormulation:
         for from_k, (below, above) in zip(steps_k, pairwise(least_bar), strict=False):
             if above > below:
                 slope = (above - below) / _BOILING_STEP_K
-                self._require(
-                    "above_boiling", floor >= below + slope * (self.plant_k - from_k) + 1e-5
-                )
+                chord = below + slope * (self.plant_k - from_k)
+                self._require("above_boiling", floor >= chord + 1e-5)
         return floor
 
     def _plants(self) -> None:
         """Equations (11c) and (16). Summed over the tree, (11c) is loads plus losses."""
         self.loss_kw = pipe.carried_heat_w(quicksum(self.losses), 1.0, 0.0, self.data.settings) / KW
         self.load_kw = self._over_consumers(self.district.consumers.peak_w / KW)
-        (standing_kw, added), plants = (
-            self.data.plant_limits,
-            np.flatnonzero(self.tree.plants).tolist(),
-        )
+        standing_kw, added = self.data.plant_limits
+        plants = np.flatnonzero(self.tree.plants).tolist()
         most_kw = standing_kw + added.most_kw
         self.heat_kw = {p: self._variable("plant_kw", 0.0, most_kw[p]) for p in plants}
         self.added_kw = {p: self._segments(added, p) for p in plants if added.most_kw[p]}
         for plant, segments in self.added_kw.items():
-            self._require(
-                "eq16_plant_capacity",
-                self.heat_kw[plant] <= standing_kw[plant] + quicksum(segments),
-            )
+            capacity_kw = standing_kw[plant] + quicksum(segments)
+            self._require("eq16_plant_capacity", self.heat_kw[plant] <= capacity_kw)
         given_kw = quicksum(self.heat_kw.values())
         self._require("eq11c_heat_balance", given_kw == self.load_kw + self.loss_kw)
         if np.isfinite(all_kw := most_kw[plants].sum()):
-            self._require(
-                "eq16_with_fit_error", given_kw <= max(all_kw - self.data.error_w / KW, 0.0)
-            )
+            sure_kw = max(all_kw - self.data.error_w / KW, 0.0)
+            self._require("eq16_with_fit_error", given_kw <= sure_kw)
 
     def _segments(self, added: CapacityCost, plant: int) -> list[Value]:
         """Of a plant's cost curve, as in `CapacityCost.added_to`."""
@@ -369,11 +355,8 @@ class MinlpFormulation:
 
     def _objective(self) -> None:
         """Equation (19), as a cost a year."""
-        prices, case, slopes = (
-            self.data.prices,
-            self.data.case,
-            self.data.plant_limits[1].slopes_eur_kw,
-        )
+        prices, case = self.data.prices, self.data.case
+        slopes = self.data.plant_limits[1].slopes_eur_kw
         pipes = quicksum(self.data.pipe_eur[node] * x for node, x in self.built.items())
         consumers = self._over_consumers(prices.consumer + prices.certain_revenue)
         plants = quicksum(
@@ -399,10 +382,8 @@ class MinlpFormulation:
             return offered[0] * kwh
         # In cents and megawatt hours, which suit the solver's absolute tolerances.
         cents = self._variable("mean_cents", 100 * offered.min(), 100 * offered.max())
-        given_kw, mwh = (
-            self._variable("given_kw", 0.0, np.inf),
-            self._variable("mwh", -np.inf, np.inf),
-        )
+        given_kw = self._variable("given_kw", 0.0, np.inf)
+        mwh = self._variable("mwh", -np.inf, np.inf)
         eur = self._variable("heat_eur", -np.inf, np.inf)
         eur_h = quicksum(eur_kwh[plant] * kw for plant, kw in self.heat_kw.items())
         self._require("heat_given", given_kw == quicksum(self.heat_kw.values()))

@@ -33,9 +33,8 @@ class ValuedDecision:
     def new_pipes_eur(self) -> float:
         """Without new pipes, the gap is a share of pumping and heat losses."""
         costs, prices = self.decision.simulation.costs, self.decision.data.prices
-        return (
-            float(prices.pipe_investment * costs.quantities[Basis.PIPE_INVESTMENT]) or costs.network
-        )
+        pipes_eur = prices.pipe_investment * costs.quantities[Basis.PIPE_INVESTMENT]
+        return float(pipes_eur) or costs.network
 
 
 class MinlpSearch:
@@ -93,11 +92,8 @@ class MinlpSearch:
             return other
         other = min(best.decision.scanned(), other, key=lambda decision: decision.rank)
         misfit_eur = abs(best.objective_eur - best.decision.simulated_eur)
-        return (
-            best.decision
-            if best.decision.rank <= (other.rank[0], other.rank[1] + misfit_eur)
-            else other
-        )
+        no_worse = best.decision.rank <= (other.rank[0], other.rank[1] + misfit_eur)
+        return best.decision if no_worse else other
 
     def _simulated_report(self, decision: Decision) -> RoutingReport:
         """Of a decision that is not the solver's. The fits' error may put it under their bound."""

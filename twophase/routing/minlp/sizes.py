@@ -30,11 +30,8 @@ def provisional_sizes(tree: RootedDistrict) -> Ints:
     least_k = tree.plant_k[tree.possible].max() + _LEAST_SPREAD_K
     nominal_k = DesignPoint.at_peak(district).supply_excess_k
     design_c = tree.ambient_c + min(max(nominal_k, least_k), tree.hottest_k)
-    carries_kg_s = max_flow_kg_s(
-        district.catalogue.inner_diameter_m[None, :],
-        roughness_m(district)[laid, None],
-        district.settings,
-    )
+    bores_m, roughness = district.catalogue.inner_diameter_m, roughness_m(district)[laid, None]
+    carries_kg_s = max_flow_kg_s(bores_m[None, :], roughness, district.settings)
     while True:  # a larger pipe loses more heat, which adds flow; sizes only grow, so this ends
         network = tree.network_for(with_catalogue_sizes(district, size), tree.possible, design_c)
         flow_kg_s = abs(steady_state(Network.of(network), peak_case(network)).flow_kg_s)

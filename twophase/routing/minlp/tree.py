@@ -42,9 +42,8 @@ class RootedDistrict:
         self.hottest_k = settings.temperatures.max_supply_c - self.ambient_c
         reached = np.isin(consumers.node, np.r_[self.root, self.forest.order])
         self.required: Flags = ~consumers.optional
-        self.optional: Flags = (
-            consumers.optional & reached & ~excluded & (self.plant_k <= self.hottest_k)
-        )
+        servable = reached & (self.plant_k <= self.hottest_k)
+        self.optional: Flags = consumers.optional & servable & ~excluded
         self.possible: Flags = self.required | self.optional
 
     @cached_property

@@ -48,10 +48,8 @@ def solved_stages(
         )
         position = np.clip(model.position.read(result.point.x), 0.0, 1.0)
         flows_kg_s = model.plant_flows_kg_s(result.point.x)
-        sizes, annual_eur = (
-            windows.sizes(position, curves),
-            result.objective * model.unit_eur + model.fuel_eur,
-        )
+        sizes = windows.sizes(position, curves)
+        annual_eur = result.objective * model.unit_eur + model.fuel_eur
         stages.append(Stage(result, position, sizes, flows_kg_s, annual_eur))
         if not result.status.converged:
             break
@@ -81,9 +79,8 @@ def simulated(problem: SizingProblem, start: Trial, stage: Stage) -> tuple[Simul
     simulation = problem.simulate(
         network, replace(start.simulation, states=[peak, *start.simulation.states[1:]])
     )
-    invested = {
-        Basis.PIPE_INVESTMENT: float(stage.sizes.cost_eur_m @ problem.district.pipes.length_m)
-    }
+    invested_eur = float(stage.sizes.cost_eur_m @ problem.district.pipes.length_m)
+    invested = {Basis.PIPE_INVESTMENT: invested_eur}
     return simulation, replace(
         simulation.costs, quantities={**simulation.costs.quantities, **invested}
     ).network

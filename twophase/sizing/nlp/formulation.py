@@ -161,13 +161,11 @@ class SizingNlp:
         ends = np.unique(
             self.user_node if state.booster_pa.any() else self.user_node[~feeds_on[self.user_node]]
         )
-        self.builder.require(
-            (pick(self.differential_pa, ends) - limit.substation_pa) / BAR, 0.0, np.inf
-        )
+        spare_pa = pick(self.differential_pa, ends) - limit.substation_pa
+        self.builder.require(spare_pa / BAR, 0.0, np.inf)
         at_rest_pa = (state.return_pa - state.drop_pa)[self.nodes]
-        sinking = (at_rest_pa[self.down] > at_rest_pa[self.up]) | (
-            state.booster_pa[self.pipes] != 0
-        )
+        boosted = state.booster_pa[self.pipes] != 0
+        sinking = (at_rest_pa[self.down] > at_rest_pa[self.up]) | boosted
         highs = np.unique(np.r_[self.plant_node, self.down[sinking]])
         supply_pa = constant(at_rest_pa) + self.drop_pa + self.differential_pa
         self._at_most(MAX_PRESSURE, pick(supply_pa, highs), self.nodes[highs])
@@ -194,12 +192,10 @@ class SizingNlp:
         held_k = held_c(state.network)[self.users] - case.ambient_c
         held = ~np.isnan(held_k)
         coldest_k = constant(return_c(state.district)[self.users] - case.ambient_c)
-        self.builder.require(
-            (self.outlet_k - coldest_k) / _KELVIN, 0.0, np.where(held, np.inf, 0.0)
-        )
-        self.builder.require(
-            pick(inlet_k - constant(given_or(held_k, 0.0)), held) / _KELVIN, 0.0, np.inf
-        )
+        bypassed = np.where(held, np.inf, 0.0)
+        self.builder.require((self.outlet_k - coldest_k) / _KELVIN, 0.0, bypassed)
+        spare_k = inlet_k - constant(given_or(held_k, 0.0))
+        self.builder.require(pick(spare_k, held) / _KELVIN, 0.0, np.inf)
 
     def _return_mixing(self) -> None:
         self.kept_back = self.kept if self.settings.pipes.return_losses else 1.0
@@ -218,22 +214,17 @@ class SizingNlp:
         summed_w = pipe.carried_heat_w(
             state.summed_plant_flow_kg_s[plants], self.plant_k.full().ravel(), back_k, self.settings
         )
-        share = np.where(
-            summed_w > 0,
-            ratio(state.plant_heat_w[plants], summed_w),
-            state.coincidence.plants[plants],
-        )
+        as_simulated = ratio(state.plant_heat_w[plants], summed_w)
+        share = np.where(summed_w > 0, as_simulated, state.coincidence.plants[plants])
         heat_w = pipe.carried_heat_w(
             self.fed.value, self.plant_k, pick(self.return_k, self.plant_node), self.settings
         )
         self.heat_w = heat_w * constant(share)
         most_w = np.maximum(self.problem.planned_w, state.plant_heat_w / (1 - MARGIN))[plants]
         total_w = max(float(state.plant_heat_w.sum()), 1.0)
-        self.builder.require(
-            pick(self.heat_w, np.isfinite(most_w)) / total_w,
-            -np.inf,
-            most_w[np.isfinite(most_w)] / total_w,
-        )
+        limited = np.isfinite(most_w)
+        heat = pick(self.heat_w, limited) / total_w
+        self.builder.require(heat, -np.inf, most_w[limited] / total_w)
 
     def annual_eur(self) -> Value:
         """Equation (10): pumping, fuel and pipes."""
@@ -250,9 +241,8 @@ class SizingNlp:
 
     def _pump_power_w(self) -> Value:
         fed_kg_s = self.fed.value * constant(self.state.coincidence.plants[self.plants])
-        plants = pipe.pump_power_w(
-            fed_kg_s, pick(self.differential_pa, self.plant_node), self.settings
-        )
+        head_pa = pick(self.differential_pa, self.plant_node)
+        plants = pipe.pump_power_w(fed_kg_s, head_pa, self.settings)
         lift_pa = constant(2 * np.maximum(self.state.boost_pa[self.pipes], 0.0))
         return casadi.sum1(plants) + casadi.sum1(
             pipe.pump_power_w(self.design_kg_s, lift_pa, self.settings)
@@ -261,9 +251,8 @@ class SizingNlp:
     def _lost_w(self) -> Value:
         out_k = pick(self.supply_k, self.up) * (1 - self.kept)
         back_k = pick(self.return_k, self.down) * (1 - self.kept_back)
-        return casadi.sum1(
-            pipe.carried_heat_w(self.design_kg_s, out_k + back_k, 0.0, self.settings)
-        )
+        lost_w = pipe.carried_heat_w(self.design_kg_s, out_k + back_k, 0.0, self.settings)
+        return casadi.sum1(lost_w)
 
     def _hours(self, power: Callable[[State], float], hours: Callable[[Case], float]) -> float:
         """At the peak's power. With periods, as many as give the start's energy over the year."""

@@ -31,9 +31,8 @@ class Windows:
 
     def position(self, diameter_m: Floats) -> Floats:
         ends = self.of(self.options.diameter_m)
-        return np.asarray(
-            np.clip(ratio(diameter_m - ends[:, 0], ends[:, -1] - ends[:, 0]), 0.0, 1.0)
-        )
+        share = ratio(diameter_m - ends[:, 0], ends[:, -1] - ends[:, 0])
+        return np.asarray(np.clip(share, 0.0, 1.0))
 
     def diameter_m(self, position: Floats) -> Floats:
         ends = self.of(self.options.diameter_m)
@@ -98,10 +97,8 @@ def around_routing(problem: SizingProblem, holding: Ints, count: int) -> Windows
 
     A window moves up until it reaches the size in `holding`, so that some point in it is feasible.
     """
-    diameters, wanted_m = (
-        problem.district.catalogue.inner_diameter_m,
-        continuous_diameters_m(problem),
-    )
+    diameters = problem.district.catalogue.inner_diameter_m
+    wanted_m = continuous_diameters_m(problem)
     nearest = abs(diameters - wanted_m[:, None]).argmin(axis=1)
     top = np.maximum(nearest + 1, holding)
     if count == 3:
