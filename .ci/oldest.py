@@ -1,11 +1,11 @@
-"""Print the oldest releases that pyproject.toml allows, as constraints for pip."""
+"""Print the oldest releases that pyproject.toml allows: for `core` and the extras named."""
 
+import sys
 import tomllib
 from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
-extras = project["optional-dependencies"]
-for requirement in (
-    project["dependencies"] + extras["global"] + extras["pandapipes"] + extras["sdp"]
-):
-    print(requirement.partition(",")[0].replace(">=", "=="))
+groups = {"core": project["dependencies"], **project["optional-dependencies"]}
+for name in sys.argv[1:]:
+    for requirement in groups[name]:
+        print(requirement.partition(",")[0].replace(">=", "=="))

@@ -31,7 +31,7 @@ def printed_milp(problem: HeatFlowProblem) -> Milp:
     for period, load_kw in enumerate(sinks.load_kw):
         milp.scope = f"period{period},"
         used = milp.binaries("used", ~problem.no_exit[tail])
-        inflow, outflow = milp.reals("inflow_kw", len(edge)), milp.reals("outflow_kw", len(edge))
+        inflow, outflow = milp.reals("heat_in_kw", len(edge)), milp.reals("heat_out_kw", len(edge))
         heat = milp.reals("plant_kw", len(sources.node))
 
         lost = inflow * edges.loss_share[edge] + used * edges.loss_kw[edge]
