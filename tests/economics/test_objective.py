@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import twophase
 from tests.plans import district
 from twophase.economics import items
 from twophase.economics.items import ITEMS, Basis, CostItem
@@ -56,6 +57,7 @@ def everything(settings=None, **main):
         "temperatures.max_supply_c": 80,
         "temperatures.min_supply_c": 70,
         "economics.plant_lifetime_years": 20,
+        "economics.pipe_maintenance_share": 0.01,
     }
     return district(pipes, consumers, plants, {**common, **(settings or {})})
 
@@ -188,3 +190,48 @@ def test_sizing_goes_up_to_each_limit_and_no_further(optimiser, limit):
         state = problem.trial(discrete.sizes_for(problem, start.simulation)).simulation.peak
     used = np.max(limit.value(state) / limit.bound(state.district, state.case))
     assert (0.99 if optimiser == "nlp" else 0.5) < used <= 1 + 1e-5
+
+
+def test_maintenance_is_a_running_cost_outside_the_network():
+    plain, kept = (
+        twophase.design(everything({"economics.pipe_maintenance_share": share}), "round").summary
+        for share in (0, 0.02)
+    )
+    upkeep = 0.02 * (400 * 602 + 150 * 498)
+    assert (plain["annual_eur"]["maintenance"], kept["annual_eur"]["maintenance"]) == (
+        0,
+        pytest.approx(upkeep),
+    )
+    assert kept["annual_eur"]["network"] == pytest.approx(plain["annual_eur"]["network"])
+    assert kept["annual_eur"]["total"] == pytest.approx(plain["annual_eur"]["total"] + upkeep)
+    assert kept["economics"]["cash_flow_eur"] == pytest.approx(
+        plain["economics"]["cash_flow_eur"] - upkeep
+    )
+
+
+@pytest.mark.parametrize("routing", ROUTINGS)
+def test_maintenance_keeps_a_marginal_consumer_out(routing):
+    def design(share):
+        settings = {
+            "economics.pipe_maintenance_share": share,
+            "temperatures.max_supply_c": 80,
+            "temperatures.min_supply_c": 75,
+        }
+        pipes, consumers = [("P", "a", 300, {"dn": 50})], [("a", 150, {"status": "optional"})]
+        return twophase.design(
+            district(pipes, consumers, settings=settings), "round", routing=routing
+        ).summary
+
+    annual = design(0)["annual_eur"]
+    break_even = (annual["revenue"] - annual["total"]) / (300 * 498)
+    assert [design(f * break_even)["consumers_connected"] for f in (0.95, 1.05)] == [1, 0]
+
+
+@pytest.mark.parametrize("method", ["discrete", "th_1"])
+def test_maintenance_makes_a_wide_pipe_less_worth_its_pumping(method):
+    def diameter_m(share):
+        settings = {"economics.electricity_eur_kwh": 2.0, "economics.pipe_maintenance_share": share}
+        source = district([("P", "a", 300)], [("a", 300)], settings=settings)
+        return twophase.design(source, method).summary["mean_diameter_m"]
+
+    assert diameter_m(0.5) < diameter_m(0)

@@ -41,6 +41,10 @@ def _plant_life(economics: Economics) -> float:
     return economics.plant_lifetime_years or economics.lifetime_years
 
 
+def _maintenance_share(district: District) -> float:
+    return district.settings.economics.pipe_maintenance_share
+
+
 def _electricity_eur_kwh(district: District) -> float:
     return district.settings.economics.electricity_eur_kwh
 
@@ -64,6 +68,7 @@ ITEMS = [
     CostItem("heat_losses", "Heat losses", Basis.HEAT_LOST, _heat_eur_kwh, network=True),
     CostItem("plants", "Plants", Basis.PLANT_INVESTMENT, lambda _: 1.0, _plant_life),
     CostItem("connections", "Connections", Basis.CONSUMER, _connection_eur, _pipe_life),
+    CostItem("maintenance", "Maintenance of new pipes", Basis.PIPE_INVESTMENT, _maintenance_share),
     CostItem("heat_delivered", "Heat for the consumers", Basis.HEAT_DELIVERED, _heat_eur_kwh),
     CostItem("revenue", "Heat sales", Basis.CONSUMER, _sales_eur, revenue=True),
 ]

@@ -87,6 +87,7 @@ class Economics(Section):
     interest_rate: Annotated[Number, Field(ge=0, lt=1)] = 0.04
     lifetime_years: Years = 40
     plant_lifetime_years: Years | None = None
+    pipe_maintenance_share: Annotated[Number, Field(ge=0, lt=1)] = 0
 
 
 class Demand(Section):
