@@ -1,8 +1,11 @@
+import inspect
+import json
 import re
 from pathlib import Path
 
 import pytest
 
+import twophase
 from twophase.model.settings import Settings, known_keys
 
 ROOT = Path(__file__).parents[1]
@@ -33,3 +36,25 @@ def test_the_python_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
     assert (tmp_path / "out" / "village" / "summary.json").exists()
+
+
+def test_the_reference_has_every_public_name_with_its_true_signature():
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for name in twophase.__all__:
+        public, shown = getattr(twophase, name), ""
+        if inspect.isfunction(public):
+            bare = [
+                p.replace(annotation=p.empty) for p in inspect.signature(public).parameters.values()
+            ]
+            shown = str(inspect.Signature(bare))
+        assert f"| `{name}{shown}` |" in text
+
+
+def test_the_notebook_runs(monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    cells, names = json.loads((ROOT / "examples" / "penalization.ipynb").read_text())["cells"], {}
+    for cell in (cell for cell in cells if cell["cell_type"] == "code"):
+        exec("".join(cell["source"]), names)
+    table, design = names["table"], names["design"]
+    assert set(table.status) == {"optimal"}
+    assert table.network_eur["simp"] == pytest.approx(design.summary["annual_eur"]["network"])

@@ -230,7 +230,7 @@ def test_maintenance_keeps_a_marginal_consumer_out(routing):
 @pytest.mark.parametrize("method", ["discrete", "th_1"])
 def test_maintenance_makes_a_wide_pipe_less_worth_its_pumping(method):
     def diameter_m(share):
-        settings = {"economics.electricity_eur_kwh": 2.0, "economics.pipe_maintenance_share": share}
+        settings = {"economics.electricity_eur_kwh": 4.0, "economics.pipe_maintenance_share": share}
         source = district([("P", "a", 300)], [("a", 300)], settings=settings)
         return twophase.design(source, method).summary["mean_diameter_m"]
 
