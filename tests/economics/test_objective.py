@@ -227,7 +227,7 @@ def test_maintenance_keeps_a_marginal_consumer_out(routing):
     assert [design(f * break_even)["consumers_connected"] for f in (0.95, 1.05)] == [1, 0]
 
 
-@pytest.mark.parametrize("method", ["discrete", "th_1"])
+@pytest.mark.parametrize("method", ["discrete", "ramp_2"])
 def test_maintenance_makes_a_wide_pipe_less_worth_its_pumping(method):
     def diameter_m(share):
         settings = {"economics.electricity_eur_kwh": 4.0, "economics.pipe_maintenance_share": share}
