@@ -54,13 +54,15 @@ def test_the_programme_equals_enumeration(seed):
     forest = spanning_forest(7, parents, np.arange(1, 7), np.array([0]))
     cost, drop = rng.uniform(1, 9, (6, 3)), rng.uniform(-1, 9, (6, 3))
     price, most = np.array([rng.uniform(0, 2)]), np.array([np.inf if seed % 2 else 18.0])
-    tree = head_dp.SizingTree(
-        forest, cost, drop, cost > 0, np.ones(7, bool), np.zeros(7, int), np.zeros(7)
-    )
+    width = np.tile(np.arange(3.0) * (seed % 4 < 2), (6, 1))  # in half of the cases, a taper
+    by_node = np.ones(7, bool), np.zeros(7, int), np.zeros(7)
+    tree = head_dp.SizingTree(forest, cost, drop, cost > 0, *by_node, width, width)
 
     def total(option):
         worst = forest.ahead(np.r_[0, drop[range(6), option]]).max()
-        return cost[range(6), option].sum() + price[0] * worst if worst <= most[0] else np.inf
+        widths = np.r_[np.inf, width[range(6), option]]
+        allowed = worst <= most[0] and np.all(widths[1:] <= widths[parents])
+        return cost[range(6), option].sum() + price[0] * worst if allowed else np.inf
 
     programme = head_dp.HeadProgramme(tree, price if seed % 2 else np.array([np.inf]))
     found = programme.options_for(programme.best_drops_pa(price, most), np.zeros(6, int))
@@ -72,7 +74,7 @@ def test_discrete_is_never_dearer_than_round(seed):
     given = random_district(seed, nodes=45, loops=6, plants=1 + seed % 3, existing=0.3 * (seed > 3))
     best, rounded = (twophase.design(given, method=m).summary for m in ("discrete", "round"))
     assert best["feasible"]
-    assert best["annual_eur"]["network"] <= rounded["annual_eur"]["network"] + 1e-3
+    assert best["annual_eur"]["net"] <= rounded["annual_eur"]["net"] + 1e-3
     assert best["sizing"]["relaxed_network_eur"] < best["annual_eur"]["network"]
 
 
@@ -92,4 +94,4 @@ def test_district4(data):
     summary = twophase.design(twophase.read_district(data / "district4")).summary
     assert summary["feasible"]
     assert summary["max_gradient_pa_m"] <= 250
-    assert summary["sizing"]["relaxed_network_eur"] < summary["annual_eur"]["network"] <= 1_609_000
+    assert summary["sizing"]["relaxed_network_eur"] < summary["annual_eur"]["network"] < 1_606_888

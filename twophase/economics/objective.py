@@ -107,4 +107,4 @@ class AnnualCosts:
 
     def as_dict(self) -> dict[str, float]:
         by_key = {item.key: self[item.key] for item in items.ITEMS}
-        return {**by_key, "network": self.network, "total": self.total}
+        return {**by_key, "network": self.network, "total": self.total, "net": self.net}

@@ -1,8 +1,11 @@
 """Shortest paths."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from twophase.graph.forest import Forest, spanning_forest
 from twophase.graph.matrices import sparse
 from twophase.model.arrays import Flags, Floats, Ints, best_by
 from twophase.model.district import District
@@ -38,6 +41,11 @@ class ShortestPaths:
         start, end = self.start[self.lightest], self.end[self.lightest]
         used[self.lightest] = (nearer[start] == end) | (nearer[end] == start)
         return used
+
+    def forest(self, sources: Ints) -> Forest:
+        rows, count = np.flatnonzero(self.tree_edges(sources)), self._graph.shape[0]
+        forest = spanning_forest(count, self.start[rows], self.end[rows], sources)
+        return replace(forest, pipe=np.r_[rows, -1][forest.pipe])
 
 
 def along_pipes(district: District, weight: Floats) -> ShortestPaths:

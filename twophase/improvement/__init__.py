@@ -1,1 +1,1 @@
-"""The search for a better design at catalogue prices."""
+"""Revisit every discrete choice at real prices. An estimate proposes; the simulator confirms."""

@@ -8,7 +8,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from twophase.model.arrays import Flags, Floats, given_or
+from twophase.model.arrays import Flags, Floats, Ints, given_or
 from twophase.model.catalogue import default_catalogue
 from twophase.model.settings import Settings
 from twophase.model.tables import Catalogue, Consumers, Nodes, Periods, Pipes, Plants, Table
@@ -98,6 +98,11 @@ def annual_kwh(district: District) -> Floats:
     return given_or(district.consumers.annual_kwh, derived)
 
 
+def rows_in(part: Named, whole: Named) -> Ints:
+    """Where the rows of one table stand in another, by their ids; −1 for those that it lacks."""
+    return np.asarray(pd.Index(whole.id).get_indexer(part.id))
+
+
 def matched(values: Floats, source: Named, target: Named) -> Floats:
     """Values by the rows of `source` as values by those of `target`, or NaN where it has none."""
-    return np.asarray(np.r_[values, np.nan][pd.Index(source.id).get_indexer(target.id)])
+    return np.asarray(np.r_[values, np.nan][rows_in(target, source)])

@@ -53,6 +53,7 @@ class PipeSettings(Section):
     insulation_w_mk: Positive = 0.027
     ground_w_mk: Positive = 1.5
     return_losses: bool = True
+    taper: bool = True
 
 
 class Hydraulics(Section):
@@ -115,7 +116,7 @@ def _rising_points(points: object) -> object:
     return pairs
 
 
-CostCurve = Annotated[tuple[tuple[float, float], ...], BeforeValidator(_rising_points)]
+CostPoints = Annotated[tuple[tuple[float, float], ...], BeforeValidator(_rising_points)]
 
 
 class Expansion(Section):
@@ -124,7 +125,7 @@ class Expansion(Section):
     reward_eur_kwh: NotNegative | None = None
     debt_share: Annotated[Number, Field(ge=0, le=1)] = 1
     target_gradient_pa_m: Positive | None = None
-    generation_cost_kw_eur: CostCurve | None = None
+    generation_cost_kw_eur: CostPoints | None = None
     aggregate_network: bool = True
     prune_streets: bool | None = None
 

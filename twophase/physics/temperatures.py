@@ -20,16 +20,18 @@ class DesignPoint:
 
     district: District
     case: Case
+    given_w: Floats | None = None  # by plant: what it gives in a design that is known already
 
     @classmethod
-    def at_peak(cls, district: District) -> Self:
-        return cls(district, peak_case(district))
+    def at_peak(cls, district: District, given_w: Floats | None = None) -> Self:
+        return cls(district, peak_case(district), given_w)
 
     @cached_property
     def plant_weights(self) -> Floats:
         """By capacity. A site has no say while any plant stands, since it may never be built."""
         plants, running = self.district.plants, self.case.running
         capacity_w = plants.standing_w if plants.standing_w[running].any() else plants.most_w
+        capacity_w = capacity_w if self.given_w is None else self.given_w
         weights = np.minimum(capacity_w, self.case.load_w.sum() + 1.0) * running
         return np.asarray(weights if weights.any() else np.ones(len(plants)))
 
@@ -46,10 +48,13 @@ class DesignPoint:
         return self.heat_w_per_kg_s(self.supply_c, return_c(self.district))
 
     @cached_property
+    def draw_kg_s(self) -> Floats:
+        return self.case.load_w / self.consumer_w_per_kg_s
+
+    @cached_property
     def return_c(self) -> float:
         """Of the consumers' water, mixed."""
-        draw_kg_s = (self.case.load_w + 1e-9) / self.consumer_w_per_kg_s
-        back_c = return_c(self.district)
+        back_c, draw_kg_s = return_c(self.district), self.draw_kg_s + 1e-15
         common_c = self.district.settings.temperatures.return_c
         return float(np.average(back_c, weights=draw_kg_s)) if len(back_c) else common_c
 

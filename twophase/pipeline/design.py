@@ -1,10 +1,13 @@
-"""Route, size, verify."""
+"""Route, improve, size, verify."""
+
+from typing import Any
 
 from twophase.model.cases import Outages
 from twophase.model.design import Design
 from twophase.model.district import District
 from twophase.pipeline.routing import verified_route
-from twophase.pipeline.sizing import finished, sized_route
+from twophase.pipeline.sizing import improved, sized_as_routed
+from twophase.pipeline.verification import finished
 from twophase.sizing.methods import Method, checked_method
 from twophase.solvers.nlp import nlp_solver_named
 
@@ -30,7 +33,14 @@ def design(
     Raises `InputError`, `InfeasibleError` or `SolverError`.
     """
     method, solver = checked_method(method), nlp_solver_named(nlp_solver)
-    route = verified_route(
-        district, outages, routing=routing, milp_solver=milp_solver, gap=gap, time_limit=time_limit
-    )
-    return finished(route, sized_route(route, method, solver))
+    options: dict[str, Any] = {
+        "routing": routing,
+        "milp_solver": milp_solver,
+        "gap": gap,
+        "time_limit": time_limit,
+    }
+    if method == "discrete":
+        planned = improved(district, solver, outages, **options)
+    else:
+        planned = sized_as_routed(verified_route(district, outages, **options), method, solver)
+    return finished(planned, district)

@@ -1,16 +1,17 @@
 """From the simulation of a network to the design that users get: its tables and summary."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from twophase.economics.investment import pipe_investment_eur
 from twophase.graph.paths import along_pipes
-from twophase.model.arrays import Flags, Floats, Ints
+from twophase.model.arrays import Flags, Floats
 from twophase.model.design import Design
-from twophase.model.district import District, annual_kwh
+from twophase.model.district import District, annual_kwh, rows_in
 from twophase.model.tables import Table
 from twophase.model.units import BAR, KW
 from twophase.pipeline.summary import state_figures, summary
@@ -19,12 +20,23 @@ from twophase.simulation.costs import annual_costs, running_costs
 from twophase.simulation.run import Simulation
 from twophase.simulation.state import State
 
+if TYPE_CHECKING:
+    from twophase.improvement.reasons import Reason
 
-def as_design(simulation: Simulation, built: District, source: District) -> Design:
-    """`built` is the simulated district as it is to be stored, `source` the one it came from."""
+
+def as_design(
+    simulation: Simulation,
+    built: District,
+    source: District,
+    reasons: Mapping[str, "Reason"] | None = None,
+) -> Design:
+    """`built` is the simulated district as it is to be stored, `source` the one it came from.
+
+    `reasons` says by id why each consumer is left out.
+    """
     peak = simulation.peak
     added_w = np.nan_to_num(
-        built.plants.capacity_w - source.plants.capacity_w[_rows(built, source, "plants")]
+        built.plants.capacity_w - source.plants.capacity_w[rows_in(built.plants, source.plants)]
     )
     stored = _in_the_ground(built, peak.summed_flow_kg_s < 0)
     tables = stored.tables()
@@ -39,13 +51,8 @@ def as_design(simulation: Simulation, built: District, source: District) -> Desi
         plants=tables["plants"].assign(**_plant_results(peak), added_kw=added_w / KW),
         nodes=_node_results(peak),
         summary=summary(simulation, annual_costs(simulation.states, added_w)),
-        tables=_further_tables(simulation, pipes, source),
+        tables=_further_tables(simulation, pipes, _left_out(built, source, reasons)),
     )
-
-
-def _rows(part: District, whole: District, table: str) -> Ints:
-    """Where the rows of a part's table stand in the whole's."""
-    return np.asarray(pd.Index(getattr(whole, table).id).get_indexer(getattr(part, table).id))
 
 
 def _in_the_ground(district: District, against_flow: Flags) -> District:
@@ -61,7 +68,7 @@ def _in_the_ground(district: District, against_flow: Flags) -> District:
 
 def _pipe_results(simulation: Simulation, source: District) -> dict[str, Any]:
     peak, district = simulation.peak, simulation.district
-    was_there = source.pipes.existing[_rows(district, source, "pipes")]
+    was_there = source.pipes.existing[rows_in(district.pipes, source.pipes)]
     used = [load_share(state) for state in simulation.states]
     return {
         "action": np.where(district.pipes.existing, "kept", np.where(was_there, "replaced", "new")),
@@ -107,7 +114,7 @@ def _node_results(state: State) -> pd.DataFrame:
 
 
 def _further_tables(
-    simulation: Simulation, pipes: pd.DataFrame, source: District
+    simulation: Simulation, pipes: pd.DataFrame, left_out: pd.DataFrame
 ) -> dict[str, pd.DataFrame]:
     periods = [state for state in simulation.states if state.case.kind == "period"]
     outages = [state for state in simulation.states if state.case.kind == "outage"]
@@ -115,7 +122,7 @@ def _further_tables(
         "period_results": pd.DataFrame([_period_row(simulation, state) for state in periods]),
         "outages": pd.DataFrame([_outage_row(simulation, state) for state in outages]),
         "dispatch": _dispatch(simulation) if len(simulation.states) > 1 else pd.DataFrame(),
-        "left_out": _left_out(simulation.district, source),
+        "left_out": left_out,
     }
     filled = {name: table for name, table in tables.items() if len(table)}
     return {"bill_of_materials": _bill_of_materials(pipes), **filled}
@@ -167,13 +174,15 @@ def _bill_of_materials(pipes: pd.DataFrame) -> pd.DataFrame:
     return bill[["dn", "diameter_m", "action", "pipes", "length_m", "investment_eur"]]
 
 
-def _left_out(built: District, source: District) -> pd.DataFrame:
+def _left_out(
+    built: District, source: District, reasons: Mapping[str, "Reason"] | None
+) -> pd.DataFrame:
     """The consumers not connected, with the length of street between each and the network."""
     out = np.ones(len(source.consumers), dtype=bool)
-    out[_rows(built, source, "consumers")] = False
+    out[rows_in(built.consumers, source.consumers)] = False
     if not out.any():
         return pd.DataFrame()
-    origins = _rows(built, source, "nodes") if len(built.nodes) else source.plants.node
+    origins = rows_in(built.nodes, source.nodes) if len(built.nodes) else source.plants.node
     distance_m = along_pipes(source, source.pipes.length_m).from_nearest(origins)[0]
     consumers = source.consumers.take(out)
     reach_m = distance_m[consumers.node]
@@ -184,5 +193,15 @@ def _left_out(built: District, source: District) -> pd.DataFrame:
             "peak_kw": consumers.peak_w / KW,
             "annual_kwh": annual_kwh(source)[out],
             "distance_m": np.where(np.isfinite(reach_m), reach_m.round(6), np.nan),
+            **(_reason_columns([reasons[name] for name in consumers.id]) if reasons else {}),
         }
     ).sort_values("annual_kwh", ascending=False, kind="stable", ignore_index=True)
+
+
+def _reason_columns(reasons: list["Reason"]) -> dict[str, list[Any]]:
+    return {
+        "gain_eur": [reason.gain_eur for reason in reasons],
+        "limit": [reason.limit for reason in reasons],
+        "reason": [reason.text for reason in reasons],
+        "basis": [reason.basis for reason in reasons],
+    }

@@ -1,7 +1,7 @@
 """Phase one, repeated on a corrected model until the simulator agrees that the route can hold."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,8 +16,8 @@ from twophase.routing import formulation_named
 from twophase.routing.corrections import Corrector
 from twophase.routing.route import Route
 from twophase.routing.search import share_of_time
-from twophase.routing.task import OUTAGES_TIME_LIMIT_S, TIME_LIMIT_S, Formulation, RoutingTask
-from twophase.simulation.run import Simulation, with_decisions
+from twophase.routing.task import GAP, OUTAGES_TIME_LIMIT_S, TIME_LIMIT_S, Formulation, RoutingTask
+from twophase.simulation.run import unplanned_outages
 from twophase.sizing.methods import SizingResult, by_rounding
 from twophase.sizing.problem import SizingProblem
 from twophase.solvers.outcome import Outcome
@@ -28,16 +28,30 @@ _RESERVED_SHARE, _MOST_RESERVED_S = 0.3, 25.0
 
 
 @dataclass(frozen=True, eq=False)
-class VerifiedRoute:
-    """A route that holds with its sizes rounded up."""
+class RoutingRun:
+    """The rounds of one formulation: each route with its sizes rounded up and repaired."""
 
-    baseline: SizingResult
-    rounds: int
+    task: RoutingTask
+    tried: Sequence[SizingResult]
     seconds: float
+    replaces: str = ""  # the formulation that was asked for, if that found no design
+
+    @property
+    def baseline(self) -> SizingResult:
+        return self.tried[-1]
 
     @property
     def route(self) -> Route:
         return self.baseline.problem.route
+
+    @property
+    def holds(self) -> bool:
+        return self.baseline.final.holds
+
+    def failure(self) -> InfeasibleError:
+        return InfeasibleError(
+            f"{_verdict(self.route)}\n{self.baseline.final.simulation.explanation()}"
+        )
 
 
 def routing_task(
@@ -45,7 +59,7 @@ def routing_task(
     routing: str | None = None,
     outages: Outages = 0,
     milp_solver: str = "highs",
-    gap: float = 1e-4,
+    gap: float = GAP,
     time_limit: float | None = None,
 ) -> tuple[Formulation, RoutingTask, float]:
     """The options of `design`, checked, with the time limit in seconds."""
@@ -61,23 +75,59 @@ def routing_task(
     return formulation, RoutingTask.of(district, failing, solver=milp_solver, gap=gap), time_limit
 
 
-def verified_route(district: District, outages: Outages = 0, **options: Any) -> VerifiedRoute:
+def verified_route(district: District, outages: Outages = 0, **options: Any) -> RoutingRun:
+    """On the paper's lines."""
+    run = first_that_holds(*routing_task(district, outages=outages, **options), outages)
+    if not run.holds:
+        raise run.failure()
+    return run
+
+
+def first_that_holds(
+    formulation: Formulation, task: RoutingTask, limit_s: float, outages: Outages
+) -> RoutingRun:
+    """The run of this formulation; if that fails, of the paper's lines, or of another one."""
+    first = routing_run(formulation, task, limit_s, outages)
+    asked, plain = first.route.report.formulation, replace(task, real_prices=False)
+    names = ["hydraulic"] if task.failing else ["heat-flow", "hydraulic"]
+    for name in [asked] * (task.real_prices and asked in names) + [n for n in names if n != asked]:
+        if first.holds:
+            break
+        log.info(f"Routing: no design holds yet; trying {name} routing on the paper's lines")
+        if (run := routing_run(formulation_named(name), plain, limit_s, outages)).holds:
+            return replace(run, replaces=asked * (name != asked))
+    return first
+
+
+def routing_run(
+    formulation: Formulation, task: RoutingTask, limit_s: float, outages: Outages
+) -> RoutingRun:
     """Every failure ends in a correction, and those run out. All rounds share one time limit."""
-    formulation, task, limit_s = routing_task(district, outages=outages, **options)
-    spent_s, rounds = 0.0, 0
+    district, spent_s, tried = task.district, 0.0, []
     while True:
         started, deadline = time.monotonic(), _deadline(formulation, task, limit_s - spent_s)
         route = formulation.route(replace(task, deadline=deadline))
-        spent_s, rounds, report = spent_s + time.monotonic() - started, rounds + 1, route.report
+        spent_s, report = spent_s + time.monotonic() - started, route.report
         log.info(f"Routing: {report.status}, {report.objective_eur:,.2f} € a year; simulating")
-        baseline = by_rounding(SizingProblem(district, route, task.failing, task.existing))
+        tried.append(
+            baseline := by_rounding(SizingProblem(district, route, task.failing, task.existing))
+        )
+        simulation = baseline.final.simulation
         if not baseline.final.holds:
-            task = _corrected(task, formulation, baseline)
-        elif more := _unplanned_outages(baseline.final.simulation, outages, task.failing):
+            corrections = Corrector(
+                task, formulation, route, baseline.problem.plants, simulation
+            ).corrections()
+            if corrections is None:
+                return RoutingRun(task, tried, spent_s)
+            log.info(
+                f"Routing: in simulation, {simulation.new_violations[0].message}; solving again"
+            )
+            task = replace(task, corrections=corrections, earlier=(*task.earlier, report))
+        elif more := unplanned_outages(simulation, outages, task.failing):
             log.info(f"Routing: solving again, for the outage of {name_some(more)} too")
-            task = RoutingTask.of(district, task.failing + more, solver=task.solver, gap=task.gap)
+            task = task.with_outages(task.failing + more)
         else:
-            return VerifiedRoute(baseline, rounds, spent_s)
+            return RoutingRun(task, tried, spent_s)
 
 
 def _deadline(formulation: Formulation, task: RoutingTask, left_s: float) -> float:
@@ -86,24 +136,6 @@ def _deadline(formulation: Formulation, task: RoutingTask, left_s: float) -> flo
     may_fail = not formulation.nonlinear and (limited or task.earlier)
     share = 1 - _RESERVED_SHARE if may_fail else 1.0
     return share_of_time(time.monotonic() + left_s, share, _MOST_RESERVED_S)
-
-
-def _corrected(task: RoutingTask, formulation: Formulation, failed: SizingResult) -> RoutingTask:
-    route, simulation = failed.problem.route, failed.final.simulation
-    corrector = Corrector(task, formulation, route, failed.problem.plants, simulation)
-    corrections = corrector.corrections()
-    if corrections is None:
-        raise InfeasibleError(f"{_verdict(route)}\n{simulation.explanation()}")
-    log.info(f"Routing: in simulation, {simulation.new_violations[0].message}; solving again")
-    return replace(task, corrections=corrections, earlier=(*task.earlier, route.report))
-
-
-def _unplanned_outages(
-    simulation: Simulation, outages: Outages, failing: tuple[str, ...]
-) -> tuple[str, ...]:
-    """A design can dodge an outage by leaving a plant out, or by making another the largest."""
-    largest = largest_plants(with_decisions(simulation), outages)
-    return tuple(plant for plant in largest if plant not in failing)
 
 
 def _option_problems(

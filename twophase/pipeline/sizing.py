@@ -1,133 +1,110 @@
-"""Phase two on a verified route, and the design that comes of it."""
+"""Phase two: sizes for routing's own route, or the default method's search for a better design."""
 
 import time
-from dataclasses import asdict, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from twophase.improvement.repricing import Repricing
-from twophase.model.design import Design
+from twophase.improvement.candidate import Candidate
+from twophase.improvement.reasons import Reason, left_out_reasons
+from twophase.improvement.search import Improvement
+from twophase.improvement.space import DesignSpace
+from twophase.model.arrays import Flags
+from twophase.model.cases import Outages
 from twophase.model.district import District
-from twophase.model.errors import InfeasibleError
-from twophase.pipeline.results import as_design
-from twophase.pipeline.routing import VerifiedRoute
-from twophase.progress import log
-from twophase.simulation.dispatch_merit import MARGIN
-from twophase.simulation.run import Simulation, enlarged, simulate_as_it_stands, with_decisions
-from twophase.sizing import discrete
+from twophase.model.order import in_id_order
+from twophase.pipeline.routing import RoutingRun, first_that_holds, routing_run, routing_task
+from twophase.routing.cost_lines import lines_are_set
+from twophase.routing.task import GAP, Corrections
 from twophase.sizing.methods import Method, SizingResult, by_discrete_choice, by_penalization
 from twophase.sizing.nlp.penalization import BUILT_IN, Penalization
-from twophase.sizing.problem import SizingProblem, Trial
-from twophase.sizing.repair import repaired
-from twophase.sizing.rounding import rounded_up
 from twophase.solvers.nlp.problem import NlpSolver
-from twophase.solvers.outcome import Outcome
 
-# The weights of pumping to try in turn, when the route is improved at catalogue prices.
-_PUMPING_WEIGHTS = (1.5, 1.0, 3.0)
-_MOST_CHECKS = 8
-_NOTES = {
-    Outcome.TIME_LIMIT: "Routing ran out of time; a longer --time-limit may narrow the gap.",
-    Outcome.ACCEPTABLE: "Routing ended without proving the gap that was asked for.",
-    Outcome.INFEASIBLE: (
-        "The routing model has no solution, but the route that overloads it least holds in "
-        "simulation. Nothing is proven about its cost."
-    ),
-}
+# Up to this many pipes, the paper's model is quick enough to be a second start in any case.
+_SMALL = 300
+# With so many optional consumers, the last per cent of the gap takes most of routing's time, and
+# the improvement stage chooses them again anyway.
+_MANY, _START_GAP = 100, 0.03
 
 
-def sized_route(route: VerifiedRoute, method: Method, solver: NlpSolver) -> SizingResult:
-    started, sizing = time.monotonic(), route.baseline
-    if method == "discrete":
-        start = discrete.optimised(sizing.problem, sizing.final, rounds=1)
-        sizing = by_discrete_choice(*_rerouted(sizing.problem, start), solver)
-    elif method != "round":
+@dataclass(frozen=True, eq=False)
+class Planned:
+    """All decisions, before the last check."""
+
+    run: RoutingRun
+    sizing: SizingResult
+    reasons: Mapping[int, Reason]  # by the row of each consumer that is left out
+    improvement: Mapping[str, float] | None = None  # its figures for the summary
+
+
+def sized_as_routed(run: RoutingRun, method: Method, solver: NlpSolver) -> Planned:
+    """By `round` or a penalization."""
+    started, sizing = time.monotonic(), run.baseline
+    if method != "round":
         penalization = method if isinstance(method, Penalization) else BUILT_IN[method]
         sizing = by_penalization(sizing, penalization, solver)
     name = method if isinstance(method, str) else method.name
-    return replace(sizing, method=name, seconds=time.monotonic() - started + route.baseline.seconds)
+    sizing = replace(sizing, method=name, seconds=time.monotonic() - started + run.baseline.seconds)
+    reasons = {}
+    if not run.route.consumers.all():
+        space = _space(run, run.task.district.consumers.optional)
+        reasons = left_out_reasons(space, Candidate(sizing.problem, sizing.final))
+    return Planned(run, sizing, _with_note(reasons, f", which the method {name} does not check"))
 
 
-def _rerouted(problem: SizingProblem, best: Trial) -> tuple[SizingProblem, Trial]:
-    """Edge swaps at catalogue prices, kept only if the simulated cost falls.
-
-    The swaps know the peak's heat flows only, so the routes of the other formulations stay.
-    The effort goes by the district's size, not by the clock, so that runs repeat.
-    """
-    source = problem.source
-    unused = np.count_nonzero(~problem.route.pipes)
-    if (
-        problem.route.report.formulation != "heat-flow"
-        or not unused
-        or not best.simulation.peak.stream.moving.any()
-    ):
-        return problem, best
-    size = len(source.pipes)
-    for weight in _PUMPING_WEIGHTS[: max(1, 12_000 // size)]:
-        log.info(
-            f"Sizing: {best.costs.network:,.0f} € a year; trying other streets at catalogue prices"
-        )
-        repricing = Repricing(problem, best.simulation)
-        route = repricing.proposal(weight, sweeps=min(40, 400_000 // size))
-        if np.array_equal(route.pipes, problem.route.pipes):
-            continue
-        other = SizingProblem(source, route, problem.failing, problem.existing)
-        trial = discrete.optimised(other, rounded_up(other), rounds=1)
-        if trial.beats(best):
-            problem, best = other, trial
-    return problem, best
+def improved(
+    district: District, solver: NlpSolver, outages: Outages = 0, **options: Any
+) -> Planned:
+    """The method `discrete`: route at real prices, improve, and size."""
+    formulation, task, limit_s = routing_task(district, outages=outages, **options)
+    task = replace(task, district=in_id_order(district), real_prices=not lines_are_set(district))
+    unhurried = options.get("time_limit") is not None or task.gap < GAP
+    if task.real_prices and district.consumers.optional.sum() > _MANY and not unhurried:
+        task = replace(task, start_gap=_START_GAP)
+    run = first_that_holds(formulation, task, limit_s, outages)
+    started, steered, small = time.monotonic(), _steers_routing(run), len(district.pipes) <= _SMALL
+    space = _space(run, task.district.consumers.optional & (not steered))
+    search = Improvement(space, outages, _start(run.baseline))
+    search.run([_start(failed) for failed in run.tried[:-1] if small])
+    other_lines = run.task.real_prices and not formulation.nonlinear
+    if other_lines and (small or search.best.simulation.violations):
+        plain = routing_run(formulation, replace(task, real_prices=False), limit_s, outages)
+        search.run([_start(plain.baseline)])
+    if not search.best.trial.holds:
+        raise run.failure()
+    reasons, searched = search.reasons(), time.monotonic()
+    sizing = by_discrete_choice(search.best.problem, search.best.trial, solver)
+    sizing = replace(sizing, method="discrete", seconds=time.monotonic() - searched)
+    note = ", but [expansion] has routing decide" if steered else ", which no simulation confirmed"
+    figures = search.figures() | {"seconds": searched - started}
+    return Planned(run, sizing, _with_note(reasons, note), figures)
 
 
-def finished(route: VerifiedRoute, sizing: SizingResult) -> Design:
-    """Store the decisions, and simulate the district just as it will be read back."""
-    log.info("Verifying the design")
-    trial, built, simulation = _verified(sizing.problem, sizing.final)
-    design, report = as_design(simulation, built, sizing.problem.source), route.route.report
-    final = sizing.problem.route
-    design.summary.update(
-        method=sizing.method,
-        routing={
-            **{key: value for key, value in asdict(report).items() if key != "details"},
-            "status": str(report.status),
-            "seconds": route.seconds,
-            "rounds": route.rounds,
-            "route_changed": bool(np.any(final.pipes != route.route.pipes)),
-            **report.details,
-        },
-        sizing={
-            "status": str(sizing.status),
-            "relaxed_network_eur": sizing.relaxed_network_eur,
-            "repaired_pipes": replace(sizing, final=trial).repaired_pipes,
-            "iterations": sizing.iterations,
-            "seconds": sizing.seconds,
-        },
+def _start(sizing: SizingResult) -> Candidate:
+    return Candidate(sizing.problem, sizing.final)
+
+
+def _space(run: RoutingRun, free: Flags) -> DesignSpace:
+    """At the supply temperature that routing chose, if it did."""
+    district = run.task.district
+    if run.route.supply_c is not None:
+        chosen_c = np.full(len(district.plants), run.route.supply_c)
+        district = replace(district, plants=replace(district.plants, supply_c=chosen_c))
+    task = replace(
+        run.task, district=district, corrections=Corrections.none(district), real_prices=False
     )
-    design.summary["warnings"] += _routing_warnings(route) + sizing.warnings
-    return design
+    return DesignSpace(task, free)
 
 
-def _routing_warnings(route: VerifiedRoute) -> list[str]:
-    warnings = [note for status, note in _NOTES.items() if status == route.route.report.status]
-    if route.rounds > 1:
-        warnings.append(
-            f"The first route failed in simulation, so routing ran {route.rounds} times with "
-            "corrected limits. Its gap is about the corrected model."
-        )
-    return warnings
+def _steers_routing(run: RoutingRun) -> bool:
+    """A reward or a debt share picks the consumers by another objective than the design's."""
+    expansion = run.task.district.settings.expansion
+    other = expansion.reward_eur_kwh is not None or expansion.debt_share < 1
+    return other and run.route.report.formulation == "hydraulic"
 
 
-def _verified(problem: SizingProblem, trial: Trial) -> tuple[Trial, District, Simulation]:
-    """The dispatch of a period or outage is found anew, and may ask a little more."""
-    built = with_decisions(trial.simulation)
-    for _ in range(_MOST_CHECKS):
-        simulation = simulate_as_it_stands(built, problem.failing, problem.existing)
-        if not simulation.new_violations:
-            return trial, built, simulation
-        if any(violation.kind == "plant_capacity" for violation in simulation.new_violations):
-            built = enlarged(built, simulation.plant_heat_w * (1 + MARGIN))
-            continue
-        mended = repaired(problem, Trial(trial.size, simulation))
-        if np.array_equal(mended.size, trial.size):
-            break
-        trial, built = mended, with_decisions(mended.simulation)
-    raise InfeasibleError(f"The design fails its last check:\n{simulation.explanation()}")
+def _with_note(reasons: Mapping[int, Reason], note: str) -> dict[int, Reason]:
+    """Why one that would gain is left out all the same."""
+    return {row: r._replace(words=note) if r.gain_eur > 0 else r for row, r in reasons.items()}

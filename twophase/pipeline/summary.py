@@ -52,6 +52,7 @@ def summary(simulation: Simulation, annual: AnnualCosts) -> dict[str, Any]:
         "annual_eur": annual.as_dict(),
         "economics": _economics(simulation, annual),
         "routing": None,
+        "improvement": None,
         "sizing": None,
     }
 
@@ -88,7 +89,7 @@ def _remedies(simulation: Simulation) -> list[str]:
 def _warnings(simulation: Simulation) -> list[str]:
     peak, consumers = simulation.peak, simulation.district.consumers
     if not len(consumers):
-        return ["No consumer is connected: none pays for its pipes at these prices."]
+        return ["No consumer is connected."]
     # Less than half the design spread is left for the substation.
     coolest_plant_c = peak.case.supply_c[peak.case.running].min(initial=np.inf)
     cool = peak.drawing & (

@@ -1,4 +1,4 @@
-"""After a route fails in simulation: derate or re-linearise the model, or leave consumers out."""
+"""After a route fails in simulation: derate or re-linearise, close streets, leave consumers out."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -9,7 +9,7 @@ import pandas as pd
 
 from twophase.graph.forest import in_loops, spanning_forest
 from twophase.model.arrays import Flags, Floats, Ints, ratio
-from twophase.model.district import District
+from twophase.model.district import District, rows_in
 from twophase.model.units import BAR
 from twophase.routing.exclusion import least_valuable
 from twophase.routing.route import Route
@@ -58,7 +58,7 @@ class Corrector:
         self.route, self.plants, self.simulation = route, plants, simulation
         self.before = self.after = task.corrections
         self.broken = {BY_KIND[found.kind] for found in simulation.new_violations}
-        self.rows = pd.Index(task.district.pipes.id).get_indexer(simulation.district.pipes.id)
+        self.rows = rows_in(simulation.district.pipes, task.district.pipes)
         self.first_relinearisation = formulation.relinearises and task.corrections.latest is None
 
     def steps(self) -> list[Step]:
@@ -74,6 +74,7 @@ class Corrector:
             ),
             Step("derate pipes", self._derate_pipes, breaks(*PIPE_LIMITS)),
             Step("lower the pressure limit", self._lower_head, breaks(MAX_PRESSURE)),
+            Step("make a detour", self._detour, breaks(MIN_PRESSURE, MAX_PRESSURE)),
         ]
 
     def corrections(self) -> Corrections | None:
@@ -147,6 +148,26 @@ class Corrector:
         over_bar = max(v.value - v.limit for v in found if v.kind == MAX_PRESSURE.kind)
         share = _RELINEARISED_HEAD_SHARE if self.first_relinearisation else _HEAD_SHARE
         self._change(head_pa=2 * self.before.head_pa + share * over_bar * BAR)
+
+    def _detour(self, _: float) -> None:
+        """Close the streets over a hill or through a valley at which no pump keeps the limits."""
+        district, peak = self.district, self.simulation.peak
+        named = [v.id for v in self.simulation.new_violations if v.element == "node"]
+        lowest_head_pa = peak.return_pa - peak.drop_pa + district.settings.hydraulics.substation_pa
+        hopeless = (
+            MIN_PRESSURE.excess(peak.lowest_pa, MIN_PRESSURE.bound(peak.district, peak.case)) > 0
+        ) | (lowest_head_pa > district.settings.hydraulics.max_pressure_pa)
+        avoided = np.isin(
+            district.nodes.id, np.intersect1d(named, peak.district.nodes.id[hopeless])
+        )
+        avoided[
+            np.r_[district.consumers.node[~district.consumers.optional], district.plants.node]
+        ] = False
+        closed = (
+            avoided[district.pipes.start] | avoided[district.pipes.end]
+        ) & ~district.pipes.existing
+        if np.any(closed & (self.after.pipe_kg_s > 0)):
+            self._change(pipe_kg_s=np.where(closed, 0.0, self.after.pipe_kg_s))
 
     def _derate_plants(self, _: float) -> None:
         """Plants that share a network share its overload, whichever of them had to take it."""

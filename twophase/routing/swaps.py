@@ -57,7 +57,7 @@ def tree_flow(graph: FlowGraph, weight: Floats) -> Floats:
 
 
 class SwapSearch:
-    def __init__(self, graph: FlowGraph, flow: Floats | None = None) -> None:
+    def __init__(self, graph: FlowGraph, flow: Floats | None = None, seed: int = 0) -> None:
         """From a `flow` without cycles, or from the spanning tree of least fixed cost."""
         self.graph = graph
         total = max(float(graph.load.sum()), 1e-9)
@@ -72,7 +72,7 @@ class SwapSearch:
             np.where(graph.no_exit[at], 0.0, graph.capacity) for at in (graph.start, graph.end)
         ]
         self.paths = ShortestPaths(len(graph.load), graph.start, graph.end, self.street)
-        self.random = np.random.default_rng(0)
+        self.random = np.random.default_rng(seed)
         self.parent: list[int] = []
         self.edge: list[int] = []
         self.ends = (graph.start.tolist(), graph.end.tolist())

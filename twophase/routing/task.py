@@ -15,6 +15,7 @@ from twophase.simulation.run import Simulation, simulate_existing
 from twophase.simulation.violations import ExistingNetwork
 from twophase.solvers.milp import Milp
 
+GAP = 1e-4
 # With sizing, a city then takes under two minutes, or five with outages.
 TIME_LIMIT_S, OUTAGES_TIME_LIMIT_S = 45.0, 240.0
 
@@ -48,14 +49,22 @@ class RoutingTask:
     corrections: Corrections
     failing: tuple[str, ...] = ()  # ids of the plants whose outage the network must survive
     solver: str = "highs"
-    gap: float = 1e-4  # objective less bound, over the annual cost of the new pipes
+    gap: float = GAP  # objective less bound, over the annual cost of the new pipes
+    start_gap: float = 0.0  # within this, a route is a good enough start, and is not branched on
     deadline: float = inf  # on the clock of `time.monotonic`
     earlier: tuple[RoutingReport, ...] = ()  # of the rounds before the present corrections
+    # Each pipe's own lines through the catalogue's costs, in place of the paper's one pair.
+    real_prices: bool = False
 
     @classmethod
     def of(cls, district: District, failing: tuple[str, ...] = (), **options: Any) -> Self:
         existing = simulate_existing(district, failing)
         return cls(district, existing, Corrections.none(district), failing, **options)
+
+    def with_outages(self, failing: tuple[str, ...]) -> Self:
+        """From the start again."""
+        existing, none = simulate_existing(self.district, failing), Corrections.none(self.district)
+        return replace(self, failing=failing, existing=existing, corrections=none, earlier=())
 
     def corrected(self, **changes: Any) -> Self:
         return replace(self, corrections=replace(self.corrections, **changes))

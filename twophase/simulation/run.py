@@ -9,7 +9,7 @@ import numpy as np
 from twophase.economics.objective import AnnualCosts
 from twophase.graph.components import reached
 from twophase.model.arrays import Floats, best_by, given_or, max_by
-from twophase.model.cases import Case, load_cases
+from twophase.model.cases import Case, Outages, largest_plants, load_cases
 from twophase.model.design import Violation
 from twophase.model.district import District, part_of
 from twophase.model.errors import InputError, Problem, name_some
@@ -69,6 +69,8 @@ class Simulation:
         """It holds, and costs less; but no saving pays for leaving more limits broken."""
         if self.new_violations or other.new_violations:
             return not self.new_violations
+        if other.violations and not self.violations:
+            return True
         cheaper = self.costs.net < other.costs.net - _SAME_EUR
         return cheaper and len(self.violations) <= len(other.violations)
 
@@ -184,3 +186,11 @@ def with_decisions(simulation: Simulation) -> District:
     ] = np.nan
     repeating = replace(simulation.district, plants=replace(plants, set_flow_kg_s=set_flows))
     return enlarged(repeating, simulation.plant_heat_w)
+
+
+def unplanned_outages(
+    simulation: Simulation, outages: Outages, failing: tuple[str, ...]
+) -> tuple[str, ...]:
+    """A design can dodge an outage by leaving a plant out, or by making another the largest."""
+    largest = largest_plants(with_decisions(simulation), outages)
+    return tuple(plant for plant in largest if plant not in failing)

@@ -17,7 +17,9 @@ from twophase.simulation.state import State
 from twophase.sizing.head_dp import HeadProgramme, SizingTree
 from twophase.sizing.prices import head_prices_eur_pa, option_costs_eur
 from twophase.sizing.problem import AS_IT_IS, SizingProblem, Trial
+from twophase.sizing.relief import relieved
 from twophase.sizing.repair import repaired
+from twophase.sizing.taper import Taper
 
 OMITTED: Omissions = {
     Basis.CONSUMER: "the consumers are given",
@@ -30,10 +32,17 @@ OMITTED: Omissions = {
 
 _MOST_ROUNDS = 4  # flows and sizes mostly agree after two
 _MOST_LOWERINGS = 12  # of the head, where terrain moves the highest pressure about
-_FLOW_SHIFT = 0.9  # on a tree, a narrower pipe's smaller loss lowers its flow by less than this
 _WORTH_A_ROUND = 2e-5  # of the network's cost
-# Up to this many pipes, every single step of size is also tried in the simulator.
-_POLISHED_PIPES = 30
+
+
+def settled(problem: SizingProblem, trial: Trial) -> Trial:
+    """Repaired, relieved and tapered. The limits come before the taper."""
+    trial = relieved(problem, repaired(problem, trial))
+    size = Taper(problem, trial.simulation).widened(trial.size) if trial.holds else trial.size
+    if np.array_equal(size, trial.size):
+        return trial
+    tapered = relieved(problem, repaired(problem, problem.trial(size, trial.simulation)))
+    return tapered if tapered.holds else trial
 
 
 def optimised(
@@ -46,7 +55,7 @@ def optimised(
         if any(np.array_equal(size, earlier) for earlier in seen):
             break
         seen.append(size)
-        trial = repaired(problem, problem.trial(size, flows))
+        trial = settled(problem, problem.trial(size, flows))
         change = abs(trial.costs.net - best.costs.net) / max(best.costs.network, 1.0)
         best, flows = trial if trial.beats(best) else best, trial.simulation
         if change < _WORTH_A_ROUND:
@@ -54,46 +63,18 @@ def optimised(
     return best
 
 
-def polished(problem: SizingProblem, best: Trial) -> Trial:
-    """Local search in the simulator, for what fixed flows cannot show: loops, and cooling."""
-    changeable = np.flatnonzero(problem.allowed.sum(axis=1) > 1)
-    improving = len(changeable) <= _POLISHED_PIPES and len(best.size) <= 5 * _POLISHED_PIPES
-    while improving:
-        improving = False
-        for pipe in changeable.tolist():
-            for size in _neighbours(problem, best, pipe):
-                trial = problem.trial(size, best.simulation)
-                if trial.beats(best):
-                    best, improving = trial, True
-                    break
-    return best
-
-
-def _neighbours(problem: SizingProblem, trial: Trial, pipe: int) -> list[Ints]:
-    """The next smaller and the next larger size of one pipe, where they stand a chance."""
-    ladder = [AS_IT_IS] * bool(problem.allowed[pipe, AS_IT_IS]) + np.flatnonzero(
-        problem.allowed[pipe, :-1]
-    ).tolist()
-    rung, peak = ladder.index(trial.size[pipe]), trial.simulation.peak
-    promising = problem.carries(_FLOW_SHIFT * peak.flow_kg_s, peak)[pipe]
-    promising |= not problem.topology.radial
-    beside = [ladder[r] for r in (rung - 1, rung + 1) if 0 <= r < len(ladder)]
-    steps = [step for step in beside if promising[step]]
-    return [np.where(np.arange(len(trial.size)) == pipe, step, trial.size) for step in steps]
-
-
 def sizes_for(problem: SizingProblem, simulation: Simulation) -> Ints:
     """The sizes of least annuity, heat loss and pumping, within the limits, if no flow changed."""
     peak = simulation.peak
     price = 2 * head_prices_eur_pa(simulation, problem.prices)  # both lines lose the drop
     cost_eur, fits = option_costs_eur(problem, simulation), problem.fitting_all_cases(simulation)
-    cheapest = problem.least(cost_eur, fits)
+    cheapest, taper = problem.least(cost_eur, fits), Taper(problem, simulation, fits)
     unlimited = np.full(len(price), np.inf)
-    programme = HeadProgramme(_tree(problem, peak, cost_eur, fits, price), price)
+    programme = HeadProgramme(_tree(taper, peak, cost_eur, fits, price), price)
     drops_pa = programme.best_drops_pa(price, unlimited)
     option = programme.options_for(drops_pa, cheapest)
     if (_over_pressure_pa(problem, peak, programme.tree, option) > 0).any():
-        programme = HeadProgramme(_tree(problem, peak, cost_eur, fits, unlimited), unlimited)
+        programme = HeadProgramme(_tree(taper, peak, cost_eur, fits, unlimited), unlimited)
         option = _within_pressure(problem, peak, programme, price, cheapest)
     return np.where(option == len(problem.district.catalogue), AS_IT_IS, option)
 
@@ -130,10 +111,10 @@ def _over_pressure_pa(
 
 
 def _tree(
-    problem: SizingProblem, peak: State, cost_eur: Floats, fits: Flags, most_eur_pa: Floats
+    taper: Taper, peak: State, cost_eur: Floats, fits: Flags, most_eur_pa: Floats
 ) -> SizingTree:
     """Where flows meet, a node hangs on its largest; the other pipes take their cheapest size."""
-    stream, district = peak.stream, problem.district
+    stream, problem, district = peak.stream, taper.problem, peak.district
     fed_kg_s = sum_by(district.plants.node, peak.summed_plant_flow_kg_s, stream.node_count)
     main = best_by(stream.down, stream.flow_kg_s)
     main = main[stream.flow_kg_s[main] > fed_kg_s[stream.down[main]]]
@@ -144,7 +125,9 @@ def _tree(
     component = problem.topology.component
     draws = sum_by(district.consumers.node, peak.drawing, stream.node_count) > 0
     usable = fits & _worthwhile(cost_eur, drop_pa, fits, most_eur_pa[component[stream.up]])
-    return SizingTree(forest, cost_eur, drop_pa, usable, draws, component, peak.drop_pa)
+    usable[np.arange(len(fits)), problem.least(problem.options.diameter_m, fits)] = True
+    widths = (taper.need_m, taper.cap_m)
+    return SizingTree(forest, cost_eur, drop_pa, usable, draws, component, peak.drop_pa, *widths)
 
 
 def _worthwhile(cost_eur: Floats, drop_pa: Floats, fits: Flags, most_eur_pa: Floats) -> Flags:

@@ -5,7 +5,9 @@ shifts the front behind it once for each of its sizes, and branches add up their
 then weighs pipes against pumping. Exact, unless a front outgrows `MOST_POINTS` and is thinned.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -35,48 +37,78 @@ class SizingTree:
     draws: Flags
     component: Ints
     offset_pa: Floats  # of a root: the drop that lies before it
+    # An option can be chosen behind another only if it needs no more than the other's cap.
+    need: Floats
+    cap: Floats
+
+
+class _Branch:
+    """A pipe with all behind it: every way to size them, and their fronts under some caps."""
+
+    def __init__(
+        self, tree: SizingTree, pipe: int, behind: list[Front], worth_eur_pa: float
+    ) -> None:
+        """`behind` has the front at the pipe's end for each of its usable options."""
+        self.options, self.worth_eur_pa = tree.usable[pipe].nonzero()[0], worth_eur_pa
+        self.needs: list[float] = tree.need[pipe, self.options].tolist()
+        own = zip(
+            tree.drop_pa[pipe, self.options], tree.cost_eur[pipe, self.options], behind, strict=True
+        )
+        self.ways = [Front(front.drop_pa + pa, front.cost_eur + eur) for pa, eur, front in own]
+        self.fronts: dict[int, tuple[Front, Ints]] = {}  # by the count of options that fit
+
+    def under(self, cap: float) -> tuple[Front, Ints]:
+        """The front, and the pipe's option at each of its points."""
+        fitting = [place for place, need in enumerate(self.needs) if need <= cap]
+        if len(fitting) not in self.fronts:
+            self.fronts[len(fitting)] = self._front(fitting)
+        return self.fronts[len(fitting)]
+
+    def _front(self, fitting: list[int]) -> tuple[Front, Ints]:
+        ways = [self.ways[place] for place in fitting]
+        option = np.repeat(
+            self.options[fitting].astype(np.int8), [len(way.drop_pa) for way in ways]
+        )
+        if len(ways) == 1:
+            return ways[0], option
+        drop, cost = (np.concatenate(side) for side in zip(*ways, strict=True))
+        kept = drop.argsort(stable=True)
+        kept = kept[_record_lows(cost[kept])]
+        if self.worth_eur_pa < np.inf:
+            kept = kept[_record_lows((cost[kept] + self.worth_eur_pa * drop[kept])[::-1])[::-1]]
+        if len(kept) > MOST_POINTS:
+            kept = kept[_thinned(drop[kept], cost[kept])]
+        return Front(drop[kept], cost[kept]), option[kept]
 
 
 class HeadProgramme:
     def __init__(self, tree: SizingTree, most_eur_pa: Floats) -> None:
         """`most_eur_pa` is, by component, the most that a pascal less of drop can be worth."""
-        self.tree = tree
-        # By node: its pipe's option along the front.
-        self.chosen: dict[int, tuple[Floats, Ints]] = {}
-        behind: dict[int, Front] = {}
-        forest, worth = tree.forest, most_eur_pa[tree.component].tolist()
-        parents, pipes, draws = forest.parent.tolist(), forest.pipe.tolist(), tree.draws.tolist()
+        self.tree, forest = tree, tree.forest
+        self.branches: dict[int, _Branch] = {}  # by node
+        self.children: dict[int, list[_Branch]] = defaultdict(list)
+        worth, parents = most_eur_pa[tree.component].tolist(), forest.parent.tolist()
         for node in forest.order[::-1].tolist():
-            front = behind.pop(node, _END)
-            front = self._through(
-                node, pipes[node], _drawn_from(front) if draws[node] else front, worth[node]
-            )
-            behind[parents[node]] = _joined(behind.get(parents[node]), front)
+            pipe = forest.pipe[node]
+            behind = self._behind(node, tree.cap[pipe, tree.usable[pipe]].tolist())
+            self.branches[node] = _Branch(tree, pipe, behind, worth[node])
+            self.children[parents[node]].append(self.branches[node])
         self.fronts: dict[int, Front] = {}  # by component
-        for root, front in behind.items():
-            front = _drawn_from(front) if draws[root] else front
-            component = int(tree.component[root])
+        for root in list(self.children):
+            front, component = self._behind(root, [np.inf])[0], int(tree.component[root])
             shifted = Front(front.drop_pa + tree.offset_pa[root], front.cost_eur)
             self.fronts[component] = _joined(self.fronts.get(component), shifted)
 
-    def _through(self, node: int, pipe: int, behind: Front, worth_eur_pa: float) -> Front:
-        options = self.tree.usable[pipe].nonzero()[0]
-        if len(options) == 1:
-            place = (pipe, options[0])
-            self.chosen[node] = (_END.drop_pa, options)
-            drop_pa, cost_eur = self.tree.drop_pa[place], self.tree.cost_eur[place]
-            return Front(behind.drop_pa + drop_pa, behind.cost_eur + cost_eur)
-        drop = (self.tree.drop_pa[pipe, options][:, None] + behind.drop_pa).ravel()
-        cost = (self.tree.cost_eur[pipe, options][:, None] + behind.cost_eur).ravel()
-        kept = drop.argsort(stable=True)
-        kept = kept[_record_lows(cost[kept])]
-        if worth_eur_pa < np.inf:
-            kept = kept[_record_lows((cost[kept] + worth_eur_pa * drop[kept])[::-1])[::-1]]
-        if len(kept) > MOST_POINTS:
-            kept = kept[_thinned(drop[kept], cost[kept])]
-        front = Front(drop[kept], cost[kept])
-        self.chosen[node] = (front.drop_pa, options[kept // len(behind.drop_pa)].astype(np.int8))
-        return front
+    def _behind(self, node: int, caps: list[float]) -> list[Front]:
+        """The front at a node under each cap. Its branches may then forget their ways."""
+        children, fronts = self.children.pop(node, []), dict[float, Front]()
+        widest = max((max(child.needs) for child in children), default=0.0)
+        for cap in {min(cap, widest) for cap in caps}:
+            front = reduce(_joined, [child.under(cap)[0] for child in children] or [_END])
+            fronts[cap] = _drawn_from(front) if self.tree.draws[node] else front
+        for child in children:
+            child.ways = []
+        return [fronts[min(cap, widest)] for cap in caps]
 
     def best_drops_pa(self, price_eur_pa: Floats, most_pa: Floats) -> Floats:
         """By component: the drop of least total cost within `most_pa`, or else the least of all."""
@@ -91,12 +123,15 @@ class HeadProgramme:
         """Each pipe's option when each component may use a drop; `elsewhere` outside the tree."""
         tree, option = self.tree, elsewhere.copy()
         left_pa = (drops_pa[tree.component] - tree.offset_pa).tolist()
+        cap = [np.inf] * len(tree.draws)
         parents, pipes = tree.forest.parent.tolist(), tree.forest.pipe.tolist()
         for node in tree.forest.order.tolist():
-            front_pa, options = self.chosen[node]
-            point = max(int(front_pa.searchsorted(left_pa[parents[node]] + 1e-6, "right")) - 1, 0)
-            option[pipes[node]] = options[point]
-            left_pa[node] = left_pa[parents[node]] - tree.drop_pa[pipes[node], options[point]]
+            parent, pipe = parents[node], pipes[node]
+            front, options = self.branches[node].under(cap[parent])
+            point = max(int(front.drop_pa.searchsorted(left_pa[parent] + 1e-6, "right")) - 1, 0)
+            option[pipe] = options[point]
+            left_pa[node] = left_pa[parent] - tree.drop_pa[pipe, option[pipe]]
+            cap[node] = tree.cap[pipe, option[pipe]]
         return option
 
 

@@ -12,6 +12,7 @@ from twophase.sizing import discrete
 from twophase.sizing.nlp import windows
 from twophase.sizing.nlp.continuation import Stage, simulated, solved_stages
 from twophase.sizing.nlp.penalization import BUILT_IN, UNPENALIZED, Penalization
+from twophase.sizing.polish import polished
 from twophase.sizing.problem import SizingProblem, Trial
 from twophase.sizing.repair import repaired
 from twophase.sizing.rounding import continuous_diameters_m, rounded_up
@@ -50,7 +51,7 @@ def checked_method(method: Method) -> Method:
 
 def by_rounding(problem: SizingProblem) -> SizingResult:
     """The baseline. Its repair also shows whether any sizes can make the route hold."""
-    started, snapped = time.monotonic(), rounded_up(problem)
+    started, snapped = time.monotonic(), problem.trial(rounded_up(problem))
     final, diameter_m = repaired(problem, snapped), continuous_diameters_m(problem)
     return SizingResult(
         problem, snapped, final, diameter_m, diameter_m, seconds=time.monotonic() - started
@@ -95,7 +96,7 @@ def by_discrete_choice(problem: SizingProblem, start: Trial, solver: NlpSolver) 
             simulated(problem, start, stages[0]) if stages[0].status.converged else (None, None)
         )
         best = discrete.optimised(problem, start, flows)
-    best = discrete.polished(problem, best)
+    best = polished(problem, best)
     diameter_m = best.simulation.peak.network.diameter_m
     return SizingResult(
         problem, best, best, diameter_m, diameter_m, _status(stages),

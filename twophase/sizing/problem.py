@@ -71,6 +71,7 @@ class SizingProblem:
         supply_c = np.where(route.supply_c is None, part.plants.supply_c, route.supply_c or 0.0)
         plants = replace(part.plants, set_flow_kg_s=unset, supply_c=supply_c)
         self.district = replace(part, plants=plants)
+        self.trial_count = 0
         self.topology = Topology(self.district)
         self.cases = load_cases(self.district, failing)
         self.open: Flags = ~part.pipes.sized
@@ -134,15 +135,24 @@ class SizingProblem:
         column = np.where(among, score, np.inf).argmin(axis=1)
         return np.where(column == len(self.district.catalogue), AS_IT_IS, column)
 
-    def network(self, size: Ints) -> Network:
-        network = Network.of(with_catalogue_sizes(self.district, size), self.topology)
-        return replace(network, enlargeable=size != AS_IT_IS)
-
     def simulate(self, network: Network, near: Simulation | None = None) -> Simulation:
         return simulate_cases(network, self.cases, self.existing, self.planned_w, near)
 
-    def trial(self, size: Ints, near: Simulation | None = None) -> Trial:
-        return Trial(size, self.simulate(self.network(size), near))
+    def trial(
+        self, size: Ints, near: Simulation | None = None, enlargeable: Flags | None = None
+    ) -> Trial:
+        """The dispatch loads `enlargeable` pipes, by default the new, like the largest size."""
+        network = Network.of(with_catalogue_sizes(self.district, size), self.topology)
+        enlargeable = size != AS_IT_IS if enlargeable is None else enlargeable
+        self.trial_count += 1
+        return Trial(size, self.simulate(replace(network, enlargeable=enlargeable), near))
+
+    def step(self, size: Ints, by: int) -> Ints:
+        """Each pipe's next wider (+1) or narrower (−1) option, or its own where it has none."""
+        diameter_m = self.options.diameter_m
+        beyond_m = by * (diameter_m - diameter_m[np.arange(len(size)), size][:, None])
+        further = self.allowed & (beyond_m > 0)
+        return np.where(further.any(axis=1), self.least(beyond_m, further), size)
 
 
 def _plants_on(district: District, route: Route) -> Flags:

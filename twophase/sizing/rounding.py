@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from twophase.model.arrays import Floats
+from twophase.model.arrays import Floats, Ints
 from twophase.physics.simultaneity import coincident_share
 from twophase.physics.temperatures import DesignPoint
 from twophase.simulation.capacity import utilisation
-from twophase.sizing.problem import SizingProblem, Trial
+from twophase.sizing.problem import SizingProblem
 
 
 def routed_flows_kg_s(problem: SizingProblem) -> Floats:
@@ -29,8 +29,8 @@ def continuous_diameters_m(problem: SizingProblem) -> Floats:
     return diameter_m
 
 
-def rounded_up(problem: SizingProblem) -> Trial:
+def rounded_up(problem: SizingProblem) -> Ints:
     """An existing pipe stays for now: only the simulation can tell whether it must be relaid."""
     wide = problem.options.diameter_m >= continuous_diameters_m(problem)[:, None]
     wide[~problem.open] = True
-    return problem.trial(problem.least(problem.options.diameter_m, problem.fitting(wide)))
+    return problem.least(problem.options.diameter_m, problem.fitting(wide))

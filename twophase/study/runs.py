@@ -12,10 +12,11 @@ import numpy as np
 from twophase.model.arrays import Floats
 from twophase.model.design import Design
 from twophase.model.district import District
-from twophase.pipeline.routing import VerifiedRoute, verified_route
-from twophase.pipeline.sizing import finished, sized_route
+from twophase.pipeline.routing import RoutingRun, verified_route
+from twophase.pipeline.sizing import Planned, improved, sized_as_routed
+from twophase.pipeline.verification import finished
 from twophase.routing.route import Route, RoutingReport
-from twophase.simulation.run import simulate_existing
+from twophase.routing.task import RoutingTask
 from twophase.sizing.methods import Method, SizingResult, by_rounding
 from twophase.sizing.problem import SizingProblem
 from twophase.solvers.nlp import nlp_solver_named
@@ -30,30 +31,36 @@ _ECONOMICS = ("cost_eur_mwh", "net_present_value_eur", "loss_share")
 
 
 def route_run(district: District, options: Mapping[str, Any]) -> Record:
-    found = verified_route(district, **options)
+    run = verified_route(district, **options)
+    rounded = finished(Planned(run, run.baseline, {}), district)
     return {
-        "route": asdict(found.route),
-        "failing": found.baseline.problem.failing,
-        "rounds": found.rounds,
-        "round_network_eur": finished(found, found.baseline).summary["annual_eur"]["network"],
+        "route": asdict(run.route),
+        "failing": run.task.failing,
+        "options": options,
+        "round_network_eur": rounded.summary["annual_eur"]["network"],
     }
 
 
-def _restored(district: District, record: Record) -> VerifiedRoute:
+def _restored(district: District, record: Record) -> RoutingRun:
     parts: Record = {
         k: np.array(v) if isinstance(v, list) else v for k, v in record["route"].items()
     }
     report = RoutingReport(**{**parts["report"], "status": Outcome(parts["report"]["status"])})
-    route, failing = Route(**{**parts, "report": report}), tuple(record["failing"])
-    problem = SizingProblem(district, route, failing, simulate_existing(district, failing))
-    return VerifiedRoute(by_rounding(problem), record["rounds"], 0.0)
+    route = Route(**{**parts, "report": report})
+    task = RoutingTask.of(district, tuple(record["failing"]))
+    return RoutingRun(
+        task, [by_rounding(SizingProblem(district, route, task.failing, task.existing))], 0.0
+    )
 
 
 def sizing_run(district: District, route: Record, method: Method, solver: str) -> Record:
-    found = _restored(district, route)
-    sizing = sized_route(found, method, nlp_solver_named(solver))
-    design = finished(found, sizing)
-    continuous = method != "discrete" and sizing.snapped is not found.baseline.snapped
+    if method == "discrete":  # it has a routing model of its own
+        planned = improved(district, nlp_solver_named(solver), **route["options"])
+        continuous = False
+    else:
+        planned = sized_as_routed(_restored(district, route), method, nlp_solver_named(solver))
+        continuous = planned.sizing.snapped is not planned.run.baseline.snapped
+    sizing, design = planned.sizing, finished(planned, district)
     network_eur, round_eur = design.summary["annual_eur"]["network"], route["round_network_eur"]
     return {
         "status": ": ".join([sizing.status, " ".join(sizing.warnings)]).removesuffix(": "),
@@ -103,6 +110,9 @@ def _design_figures(design: Design) -> Record:
     return {
         **{key: summary[key] for key in _SUMMARY},
         **{key: summary["economics"][key] for key in _ECONOMICS},
-        **{key: summary["sizing"][key] for key in ("repaired_pipes", "iterations", "seconds")},
+        **{key: summary["sizing"][key] for key in ("repaired_pipes", "iterations")},
+        "seconds": sum(
+            phase["seconds"] for phase in (summary["improvement"], summary["sizing"]) if phase
+        ),
         **{f"{key}_eur": summary["annual_eur"][key] for key in ("pipes", "network", "total")},
     }

@@ -9,20 +9,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
 from twophase.graph.chains import in_series
 from twophase.model.arrays import Flags, Floats, Ints
+from twophase.routing.cost_lines import Affine
 from twophase.routing.heat_flow.folding import Core
-
-
-class Affine(NamedTuple):
-    """`at_zero + slope · x`."""
-
-    at_zero: float = 0.0
-    slope: float = 0.0
 
 
 @dataclass(frozen=True)

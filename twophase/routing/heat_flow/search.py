@@ -81,7 +81,10 @@ class HeatFlowSearch:
         def city() -> bool:
             return fractional() and self.large and lagrangian.worthwhile(self.model)
 
-        branch = Step("branch", self._branch, lambda: not self.proof.timed_out)
+        def worth_branching() -> bool:
+            return not self.proof.timed_out and self.proof.gap > self.task.start_gap
+
+        branch = Step("branch", self._branch, worth_branching)
         return [
             Step("start from edge swaps", self._start, time_share=0.3),
             Step("solve the LP relaxation", self._relax),

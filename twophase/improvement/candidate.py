@@ -1,0 +1,115 @@
+"""Size and simulate some choices: the confirmation of what an estimate proposes."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from twophase.improvement.estimate import Estimate
+from twophase.improvement.space import Choices, DesignSpace
+from twophase.model.cases import Outages, largest_plants
+from twophase.routing.route import Route, RoutingReport
+from twophase.simulation.capacity import load_share
+from twophase.simulation.run import Simulation, simulate_existing, unplanned_outages
+from twophase.sizing.discrete import optimised, settled
+from twophase.sizing.polish import polished
+from twophase.sizing.problem import AS_IT_IS, SizingProblem, Trial
+from twophase.sizing.rounding import rounded_up
+
+_FULL = 0.99  # of its capacity: a pipe that may be throttling a plant
+# A steady state takes as long to set up as to solve for this many pipes, and a dispatch takes
+# about this many of them.
+_OVERHEAD_PIPES, _DISPATCH_ROUNDS = 300, 4
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    problem: SizingProblem
+    trial: Trial
+
+    @property
+    def simulation(self) -> Simulation:
+        return self.trial.simulation
+
+    @property
+    def net_eur(self) -> float:
+        return self.simulation.costs.net
+
+    @cached_property
+    def choices(self) -> Choices:
+        return Choices(self.problem.route.pipes, self.problem.route.consumers, self.problem.plants)
+
+    def beats(self, other: "Candidate") -> bool:
+        return self.trial.beats(other.trial)
+
+
+def better(first: Candidate, second: Candidate) -> Candidate:
+    return second if second.beats(first) else first
+
+
+class Confirmer:
+    """`work` counts pipes simulated, so that the search can stop by effort and not by the clock."""
+
+    def __init__(self, space: DesignSpace, outages: Outages, report: RoutingReport) -> None:
+        self.space, self.outages, self.report, self.work = space, outages, report, 0
+        self._existing = {space.task.failing: space.task.existing}
+
+    def __call__(self, choices: Choices, estimate: Estimate, near: Candidate) -> Candidate:
+        """Pipes in loops start from their sizes in `near`: the estimate only guesses there."""
+        opened_w = choices.plants.astype(float)  # any heat keeps a site in the design
+        route = Route(
+            choices.pipes,
+            choices.consumers,
+            estimate.flow_kg_s,
+            opened_w,
+            estimate.added_w,
+            self.report,
+        )
+        earlier = np.full(len(choices.pipes), AS_IT_IS)
+        earlier[near.choices.pipes] = near.trial.size
+        failing = largest_plants(self.space.district, self.outages)
+        while True:
+            problem = self._problem(route, failing)
+            kept = problem.open & (estimate.looped & (earlier != AS_IT_IS))[choices.pipes]
+            size = np.where(kept, earlier[choices.pipes], rounded_up(problem))
+            found = self.sized(problem, problem.trial(size))
+            more = unplanned_outages(found.simulation, self.outages, failing)
+            if not more or not found.trial.holds:
+                return found
+            failing += more
+
+    def _problem(self, route: Route, failing: tuple[str, ...]) -> SizingProblem:
+        if failing not in self._existing:
+            self._existing[failing] = simulate_existing(self.space.district, failing)
+        return SizingProblem(self.space.district, route, failing, self._existing[failing])
+
+    def sized(self, problem: SizingProblem, start: Trial) -> Candidate:
+        """With the old pipes as they must be; and relaid, where they may throttle a plant."""
+        with self._counting(problem):
+            found = Candidate(problem, self._optimised(problem, start))
+            may_grow = np.asarray(problem.allowed[:, :-1].any(axis=1))
+            relayable = may_grow & (found.trial.size == AS_IT_IS)
+            full = np.any([load_share(state) > _FULL for state in found.simulation.states], axis=0)
+            if len(problem.district.plants) > 1 and np.any(relayable & full):
+                freed = problem.trial(found.trial.size, found.simulation, may_grow)
+                found = better(found, Candidate(problem, self._optimised(problem, freed)))
+        return found
+
+    @staticmethod
+    def _optimised(problem: SizingProblem, start: Trial) -> Trial:
+        trial = settled(problem, start)
+        return optimised(problem, trial, rounds=1) if trial.holds else trial
+
+    def polished(self, candidate: Candidate) -> Candidate:
+        with self._counting(candidate.problem):
+            return replace(candidate, trial=polished(candidate.problem, candidate.trial))
+
+    @contextmanager
+    def _counting(self, problem: SizingProblem) -> Iterator[None]:
+        before = max(problem.trial_count - 1, 0)
+        yield
+        dispatched = _DISPATCH_ROUNDS if len(problem.district.plants) > 1 else 1
+        each = (len(problem.open) + _OVERHEAD_PIPES) * len(problem.cases) * dispatched
+        self.work += (problem.trial_count - before) * each

@@ -1,0 +1,212 @@
+"""The search over all discrete choices, against the one objective.
+
+Its effort goes by the district's size and not by the clock, so that runs repeat.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from heapq import heappop, heappush
+from itertools import count, islice
+
+import numpy as np
+
+from twophase.improvement.candidate import Candidate, Confirmer, better
+from twophase.improvement.estimate import Estimate, Estimator
+from twophase.improvement.extension import ExtensionTree
+from twophase.improvement.knapsack import best_consumers
+from twophase.improvement.moves import additions, neighbours
+from twophase.improvement.reasons import Reason, left_out_reasons, simulated_reason
+from twophase.improvement.repricing import Annealing, swapped_streets
+from twophase.improvement.space import Choices, DesignSpace
+from twophase.model.cases import Outages
+from twophase.progress import log
+from twophase.routing.exclusion import least_valuable
+from twophase.routing.search import Step, run_steps
+
+# Divided by the number of pipes, these give the most rounds of the steps, sweeps of an annealing,
+# and estimates of one search among neighbours.
+_ROUNDS, _SWEEPS, _ESTIMATES = 8_000, 400_000, 40_000
+_MOST_ROUNDS, _MOST_ESTIMATES, _LEAST_ESTIMATES = 4, 400, 12
+_FIRST_SWAPS = Annealing(1.5, 0.15, 40)
+_FURTHER_SWAPS, _MEDIUM = (Annealing(4.0, 1.5, 100), Annealing(1.0, 0.5, 60)), 7_000  # pipes
+# Pipes simulated: for neighbours, and for the reasons of those left out. Each is a few seconds.
+_WORK, _REASONS_WORK = 150_000, 40_000
+# Shares of the annual total: how far an estimate may err on the dear side, and how much single
+# steps of size may still gain.
+_ESTIMATE_ERROR, _POLISH_GAIN = 0.003, 0.03
+_MOVED_PIPES = 20  # about as many change their flow in a move
+_WORTH_A_ROUND = 1e-3  # of the network's cost
+_MOST_TRIMS, _TRIM = 3, 1.1  # a proposal that breaks a limit sheds this much of its excess load
+
+
+class Improvement:
+    def __init__(self, space: DesignSpace, outages: Outages, start: Candidate) -> None:
+        self.space, self.size = space, len(space.district.pipes)
+        self.estimator = Estimator(space)
+        self.confirmer = Confirmer(space, outages, start.problem.route.report)
+        self.best = start
+        self.estimates: dict[bytes, Estimate] = {}
+        self.confirmed: dict[bytes, Candidate] = {}
+        self._searched: Candidate | None = None
+        self._swaps = count()  # seeds
+        self._consider(start)
+        self.start = self.best
+
+    def steps(self) -> list[Step]:
+        def free() -> bool:
+            return bool(self.best.trial.holds and self.space.free.any())
+
+        def other_streets() -> bool:  # the swaps know no outages
+            moving = self.best.trial.holds and self.best.simulation.peak.stream.moving.any()
+            return bool(
+                moving and not self.space.task.failing and not self.best.choices.pipes.all()
+            )
+
+        def settled() -> bool:
+            return other_streets() and np.array_equal(consumers, self.best.choices.consumers)
+
+        consumers, further = self.best.choices.consumers, _FURTHER_SWAPS * (self.size <= _MEDIUM)
+        return [
+            Step("choose the consumers on a spanning tree", partial(self._knapsack, False), free),
+            Step("choose the consumers on the shortest ways", partial(self._knapsack, True), free),
+            Step("swap streets", partial(self._swap, _FIRST_SWAPS), other_streets),
+            Step("search among the neighbours", self._search_neighbours),
+            *(Step("swap streets again", partial(self._swap, how), settled) for how in further),
+        ]
+
+    def run(self, starts: Sequence[Candidate] = ()) -> None:
+        """Go on from the best so far, or from a better one of `starts`."""
+        for start in starts:
+            self._consider(start)
+        if self.best is self._searched:
+            return
+        for _ in range(int(np.clip(_ROUNDS // self.size, 1, _MOST_ROUNDS))):
+            before = self.best
+            if before.trial.holds:
+                log.info(f"Improving: cost less revenue is {before.net_eur:,.0f} € a year")
+            run_steps(self.steps(), lambda: False)
+            gain_eur = abs(before.net_eur - self.best.net_eur)
+            if gain_eur <= _WORTH_A_ROUND * self.best.simulation.costs.network:
+                break
+        self._searched = self.best
+
+    def figures(self) -> dict[str, float]:
+        saving_eur = self.start.net_eur - self.best.net_eur if self.start.trial.holds else 0.0
+        return {"saving_eur": saving_eur, "candidates": len(self.confirmed)}
+
+    def _consider(self, start: Candidate) -> None:
+        """A route from outside, with sizes to begin from."""
+        found = self.confirmer.sized(start.problem, start.trial)
+        if self.best is start or (start.trial.holds and not found.trial.holds):
+            self.best = found if found.trial.holds else start
+        self._offer(found)
+
+    def _offer(self, found: Candidate) -> Candidate:
+        margin_eur = _POLISH_GAIN * self.best.simulation.costs.total
+        near = not self.best.trial.holds or found.net_eur < self.best.net_eur + margin_eur
+        if found.trial.holds and near and not found.problem.topology.radial:
+            found = self.confirmer.polished(found)
+        self.best = better(self.best, found)
+        return found
+
+    def _estimate(self, choices: Choices) -> Estimate:
+        if choices.key not in self.estimates:
+            self.estimates[choices.key] = self.estimator(choices)
+        return self.estimates[choices.key]
+
+    def _confirm(self, choices: Choices) -> Candidate:
+        if choices.key not in self.confirmed:
+            found = self.confirmer(choices, self._estimate(choices), self.best)
+            self.confirmed[choices.key] = self._offer(found)
+        return self.confirmed[choices.key]
+
+    def _propose(self, choices: Choices | None) -> None:
+        """If it breaks a limit, try again without the least valuable consumers behind that."""
+        for trim in range(_MOST_TRIMS):
+            if choices is None or choices.key == self.best.choices.key:
+                return
+            found = self._confirm(choices)
+            dropped = np.zeros(len(choices.consumers), dtype=bool)
+            dropped[choices.consumers] = least_valuable(found.simulation, _TRIM * 2**trim)
+            if not np.any(dropped & self.space.free) or found.net_eur > self.best.net_eur:
+                return
+            choices = self.space.pruned(
+                replace(choices, consumers=choices.consumers & ~(dropped & self.space.free))
+            )
+
+    def _trees(self, shortest: bool) -> Iterator[ExtensionTree]:
+        """From the plants in use; then with each other one, as far as the size allows."""
+        running, plants = self.best.choices.plants, self.space.district.plants
+        idle = np.flatnonzero(~running & (plants.most_w > 0))
+        sets = [running] * bool(running.any()) + [
+            running | (np.arange(len(plants)) == p) for p in idle
+        ]
+        for roots in sets[: max(1, _ROUNDS // self.size)]:
+            yield ExtensionTree(self.space, self.best, roots, shortest)
+
+    def _knapsack(self, shortest: bool, _: float) -> None:
+        for tree in self._trees(shortest):
+            consumers = best_consumers(tree, self.estimator.mix)
+            ways = self.space.leading_to(tree.forest, self.space.district.consumers.node[consumers])
+            self._propose(
+                self.space.pruned(Choices(tree.choices.pipes | ways, consumers, tree.plants))
+            )
+
+    def _swap(self, annealing: Annealing, _: float) -> None:
+        annealing = annealing._replace(
+            sweeps=min(annealing.sweeps, self.size, _SWEEPS // self.size)
+        )
+        pipes = swapped_streets(self.space, self.best, annealing, next(self._swaps))
+        self._propose(self.space.connected(replace(self.best.choices, pipes=pipes)))
+
+    def _search_neighbours(self, _: float) -> None:
+        """Confirm, the most promising first, whatever the estimate puts under the best design."""
+        for choices in sorted(self._explored(), key=lambda each: self._estimate(each).net_eur):
+            if self.confirmer.work > _WORK or not self._estimate(choices).net_eur < self._bar_eur():
+                break
+            self._confirm(choices)
+
+    def _bar_eur(self) -> float:
+        """Two estimates differ by their errors too, but only in the part that a move changes."""
+        best = self.best
+        if not best.trial.holds:
+            return np.inf
+        own_eur = self._estimate(best.choices).net_eur
+        own_eur = own_eur if np.isfinite(own_eur) else best.net_eur
+        error_eur = max(best.net_eur - own_eur, 0.0) + _ESTIMATE_ERROR * best.simulation.costs.total
+        return own_eur + error_eur * min(1.0, _MOVED_PIPES / self.size) ** 2
+
+    def _explored(self) -> list[Choices]:
+        """Best first by the estimate, also through worse choices: in a tiny district, all."""
+        budget = int(np.clip(_ESTIMATES // self.size, _LEAST_ESTIMATES, _MOST_ESTIMATES))
+        start = self.best.choices
+        seen, queue = {start.key: start}, [(0.0, start.key)]
+        while queue and budget > 0:
+            for moved in islice(neighbours(self.space, seen[heappop(queue)[1]]), budget):
+                budget -= 1
+                if moved.key not in seen:
+                    seen[moved.key] = moved
+                    heappush(queue, (self._estimate(moved).net_eur, moved.key))
+        return list(seen.values())
+
+    def reasons(self) -> dict[int, Reason]:
+        """By the row of each consumer left out. One that turns out to pay is connected."""
+        most_work = self.confirmer.work + _REASONS_WORK
+        while True:
+            design, reasons = self.best, left_out_reasons(self.space, self.best)
+            rows = sorted(reasons, key=lambda row: -np.nan_to_num(reasons[row].gain_eur, nan=0.0))
+            tried: dict[int, Candidate] = {}
+            for (row,), choices in additions(
+                self.space, design.choices, [np.array([r]) for r in rows if self.space.free[r]]
+            ):
+                if self.best is not design or (
+                    self.confirmer.work > most_work and choices.key not in self.confirmed
+                ):
+                    break
+                found = self._confirm(choices)
+                tried[row] = better(tried.get(row, found), found)
+            if self.best is design:
+                return reasons | {
+                    row: simulated_reason(design, found) for row, found in tried.items()
+                }

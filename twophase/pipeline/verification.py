@@ -1,0 +1,117 @@
+"""Store the decisions, simulate the district just as it will be read back, and make the design."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from twophase.economics.objective import Prices
+from twophase.model.design import Design
+from twophase.model.district import District
+from twophase.model.errors import InfeasibleError
+from twophase.model.order import in_order_of
+from twophase.pipeline.results import as_design
+from twophase.pipeline.sizing import Planned
+from twophase.progress import log
+from twophase.simulation.dispatch_merit import MARGIN
+from twophase.simulation.limits import PLANT_CAPACITY
+from twophase.simulation.run import Simulation, enlarged, simulate_as_it_stands, with_decisions
+from twophase.sizing.problem import SizingProblem, Trial
+from twophase.sizing.repair import repaired
+from twophase.solvers.outcome import Outcome
+
+_MOST_CHECKS = 8
+_NOTES = {
+    Outcome.TIME_LIMIT: "Routing ran out of time; a longer --time-limit may narrow the gap.",
+    Outcome.ACCEPTABLE: "Routing ended without proving the gap that was asked for.",
+    Outcome.INFEASIBLE: (
+        "The routing model has no solution, but the route that overloads it least holds in "
+        "simulation. Nothing is proven about its cost."
+    ),
+}
+
+
+def finished(planned: Planned, source: District) -> Design:
+    log.info("Verifying the design")
+    sizing, names = planned.sizing, planned.run.task.district.consumers.id
+    trial, built, simulation = _verified(sizing.problem, sizing.final, source)
+    reasons = {names[row]: reason for row, reason in planned.reasons.items()}
+    design = as_design(simulation, built, source, reasons)
+    design.summary.update(
+        method=sizing.method,
+        routing=_routing_figures(planned, design),
+        improvement=planned.improvement,
+        sizing={
+            "status": str(sizing.status),
+            "relaxed_network_eur": sizing.relaxed_network_eur,
+            "repaired_pipes": replace(sizing, final=trial).repaired_pipes,
+            "iterations": sizing.iterations,
+            "seconds": sizing.seconds,
+        },
+    )
+    design.summary["warnings"] += [*_warnings(planned), *sizing.warnings]
+    return design
+
+
+def _verified(
+    problem: SizingProblem, trial: Trial, source: District
+) -> tuple[Trial, District, Simulation]:
+    """The dispatch of a period or outage is found again, and may ask a little more."""
+    built = with_decisions(trial.simulation)
+    for _ in range(_MOST_CHECKS):
+        stored = in_order_of(built, source)
+        simulation = simulate_as_it_stands(stored, problem.failing, problem.existing)
+        if not simulation.new_violations:
+            return trial, stored, simulation
+        simulation = simulate_as_it_stands(built, problem.failing, problem.existing)
+        if any(found.kind == PLANT_CAPACITY.kind for found in simulation.new_violations):
+            built = enlarged(built, simulation.plant_heat_w * (1 + MARGIN))
+            continue
+        mended = repaired(problem, Trial(trial.size, simulation))
+        if np.array_equal(mended.size, trial.size):
+            break
+        trial, built = mended, with_decisions(mended.simulation)
+    raise InfeasibleError(f"The design fails its last check:\n{simulation.explanation()}")
+
+
+def _routing_figures(planned: Planned, design: Design) -> dict[str, Any]:
+    run, final, report = planned.run, planned.sizing.problem, planned.run.route.report
+    chosen = [
+        (final.route.pipes, run.route.pipes),
+        (final.route.consumers, run.route.consumers),
+        (final.plants, run.baseline.problem.plants),
+    ]
+    certain_eur = float(Prices.of(design.source).certain_revenue.sum())
+    return {
+        **{key: value for key, value in asdict(report).items() if key != "details"},
+        "status": str(report.status),
+        "seconds": run.seconds,
+        "rounds": len(run.tried),
+        "route_changed": not all(np.array_equal(*pair) for pair in chosen),
+        "design_eur": design.summary["annual_eur"]["net"] + certain_eur,
+        **report.details,
+    }
+
+
+def _warnings(planned: Planned) -> Iterator[str]:
+    run, reasons = planned.run, planned.reasons.values()
+    report = run.route.report
+    if report.status in _NOTES and not (report.gap or np.inf) <= run.task.start_gap:
+        yield _NOTES[report.status]
+    if run.replaces:
+        yield f"No design of {run.replaces} routing held, so {report.formulation} took its place."
+    if not run.holds:
+        yield "No route of the routing model held in simulation; the improvement stage found one."
+    elif len(run.tried) > 1:
+        yield (
+            f"The first route failed in simulation, so routing ran {len(run.tried)} times with "
+            "corrected limits. Its gap is about the corrected model."
+        )
+    if not planned.sizing.problem.route.consumers.any():
+        checked = planned.improvement and all(reason.gain_eur <= 0 for reason in reasons)
+        yield (
+            "None pays at these prices, alone or in a group."
+            if checked
+            else "left_out.csv gives each consumer's reason."
+        )

@@ -1,0 +1,54 @@
+"""Single steps of size in the simulator, for what fixed flows cannot show."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from twophase.model.arrays import Ints
+from twophase.sizing.problem import AS_IT_IS, SizingProblem, Trial
+from twophase.sizing.relief import relieved
+from twophase.sizing.taper import Taper
+
+_MOST_CHOICES, _MOST_PIPES = 30, 150  # each step is a simulation
+_FLOW_SHIFT = 0.9  # on a tree, a narrower pipe's smaller loss lowers its flow by less than this
+
+
+def is_small(problem: SizingProblem) -> bool:
+    choices = np.count_nonzero(problem.allowed.sum(axis=1) > 1)
+    return bool(choices <= _MOST_CHOICES and len(problem.open) <= _MOST_PIPES)
+
+
+def polished(problem: SizingProblem, best: Trial) -> Trial:
+    """Loops split their flow anew, and a narrower pipe may be worth throttling a plant for."""
+    seen = {best.size.tobytes()}
+    while is_small(problem):
+        start = best
+        for size in _neighbours(problem, start):
+            if size.tobytes() not in seen:
+                seen.add(size.tobytes())
+                trial = _tried(problem, size, start)
+                best = trial if trial.beats(best) else best
+        if best is start:
+            break
+    return best
+
+
+def _tried(problem: SizingProblem, size: Ints, start: Trial) -> Trial:
+    trial = problem.trial(size, start.simulation, enlargeable=np.zeros(len(size), dtype=bool))
+    # Widening another pipe of its loop may be cheaper than relaying this one.
+    unlaid = np.any((size == AS_IT_IS) & (start.size != AS_IT_IS))
+    trial = relieved(problem, trial, mending=True) if unlaid else trial
+    tapered = trial.holds and Taper(problem, trial.simulation).is_kept_by(trial.size)
+    return trial if tapered else start
+
+
+def _neighbours(problem: SizingProblem, trial: Trial) -> Iterator[Ints]:
+    """The next narrower and wider size of each pipe, where they stand a chance."""
+    peak = trial.simulation.peak
+    rows = np.arange(len(trial.size))
+    taper = Taper(problem, trial.simulation)
+    promising = problem.carries(_FLOW_SHIFT * peak.flow_kg_s, peak) | (not problem.topology.radial)
+    for by, tapered in ((-1, taper.narrowed), (+1, taper.widened)):
+        other = problem.step(trial.size, by)
+        for row in np.flatnonzero((other != trial.size) & promising[rows, other]):
+            yield tapered(np.where(rows == row, other, trial.size))
