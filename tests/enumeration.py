@@ -103,7 +103,7 @@ def _simulations(district, part, outages):
     if _fails_with_one_plant(district, network, largest_plants(district, outages)):
         return
     loads_w = np.array([case.load_w.sum() for case in load_cases(part)])
-    levels_w = np.r_[np.outer([1.0, 1.05, 1.15], loads_w[1:]).ravel(), 0.0, 2 * loads_w[0]]
+    levels_w = np.r_[np.outer([1.02, 1.12], loads_w[1:]).ravel(), 0.0, 2 * loads_w[0]]
     plans = [
         np.unique(np.clip(levels_w, low_w, high_w)) if len(plants) > 1 else [low_w]
         for low_w, high_w in zip(plants.standing_w, plants.most_w, strict=True)

@@ -20,16 +20,17 @@ PERIODS = [
 def mixed_tables(seed, nodes=5, loops=1, consumers=3):
     """The arguments of `make_district`, and the count of outages to plan for."""
     rng = np.random.default_rng(seed)
-    outages = int(rng.random() < 0.12)
-    nodes -= outages  # each outage is one more case to enumerate
+    outages, periods = int(rng.random() < 0.12), rng.random() < 0.25
+    two_plants = outages or rng.random() < 0.5
+    nodes -= two_plants and (outages or periods or rng.random() < 0.6)  # a dispatch takes long
     pipes, served = _pipes(rng, nodes, loops)
     users = [_consumer(rng, row, nodes, served) for row in range(consumers)]
-    plants = _plants(rng, nodes, sum(user["peak_kw"] for user in users), outages)
+    plants = _plants(rng, nodes, sum(user["peak_kw"] for user in users), two_plants)
     settings = {"economics.heat_price_eur_kwh": rng.uniform(0.08, 0.14)}
     if rng.random() < 0.25:
         settings["demand.simultaneity"] = str(rng.choice(["thermos", "winter"]))
     tables = {"pipes": pipes, "consumers": users, "plants": plants, "catalogue": CATALOGUE}
-    if rng.random() < 0.25:
+    if periods:
         tables["periods"] = PERIODS
     if rng.random() < 0.2:
         heights = np.r_[0.0, rng.uniform(-10, 42, nodes - 1)]
@@ -74,12 +75,12 @@ def _consumer(rng, row, nodes, served):
     }
 
 
-def _plants(rng, nodes, peak_kw, outages):
+def _plants(rng, nodes, peak_kw, two):
     plants = [{"id": "g0", "node": "n0", "heat_cost_eur_kwh": rng.uniform(0.05, 0.08)}]
     if rng.random() < 0.3:
         plants[0] |= {"capacity_kw": peak_kw * rng.uniform(0.6, 1.3)}
         plants[0] |= {"invest_eur_kw": rng.uniform(100, 600)} if rng.random() < 0.6 else {}
-    if rng.random() < 0.5 or outages:
+    if two:
         other = {"id": "g1", "node": f"n{rng.integers(1, nodes)}"}
         other["heat_cost_eur_kwh"] = rng.uniform(0.015, 0.06)
         if rng.random() < 0.5:

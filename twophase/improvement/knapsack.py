@@ -12,7 +12,7 @@ from twophase.improvement.extension import ExtensionTree
 from twophase.improvement.generation import PlantMix
 from twophase.model.arrays import Flags, Floats
 
-_MOST_POINTS = 48  # of a front, spread evenly over the logarithm of the flow
+_MOST_POINTS = 200  # of a front, spread evenly over the logarithm of the flow
 
 
 class Offers(NamedTuple):
@@ -24,14 +24,14 @@ class Offers(NamedTuple):
     parts: Any = None
 
 
-def best_consumers(tree: ExtensionTree, mix: PlantMix) -> Flags:
+def best_consumers(tree: ExtensionTree, mix: PlantMix, margin: float = 1.0) -> Flags:
+    """What each consumer earns over its heat counts `margin` times."""
     space, forest, nodes = tree.space, tree.forest, tree.district.consumers.node
     fronts: dict[int, Offers] = {}
+    own_eur = margin * tree.consumer_eur
     for row in np.flatnonzero(space.free & (tree.consumer_eur < 0)).tolist():
         if tree.blocked_by[nodes[row]] is None:
-            alone = Offers(
-                np.array([0.0, tree.draw_kg_s[row]]), np.array([0.0, tree.consumer_eur[row]]), row
-            )
+            alone = Offers(np.array([0.0, tree.draw_kg_s[row]]), np.array([0.0, own_eur[row]]), row)
             fronts[nodes[row]] = _added(fronts.get(nodes[row]), alone)
     for node in forest.order[::-1].tolist():
         if (front := fronts.pop(node, None)) is not None:

@@ -3,7 +3,7 @@
 Its effort goes by the district's size and not by the clock, so that runs repeat.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from heapq import heappop, heappush
@@ -36,8 +36,10 @@ _WORK, _REASONS_WORK = 150_000, 40_000
 # steps of size may still gain.
 _ESTIMATE_ERROR, _POLISH_GAIN = 0.003, 0.03
 _MOVED_PIPES = 20  # about as many change their flow in a move
+# A restart counts what each consumer earns over its heat so many times. Few need none.
+_MARGINS, _FEW = (1.25, 0.9, 1.6), 12
 _WORTH_A_ROUND = 1e-3  # of the network's cost
-_MOST_TRIMS, _TRIM = 3, 1.1  # a proposal that breaks a limit sheds this much of its excess load
+_MOST_TRIMS, _TRIM = 2, 1.1  # a proposal that breaks a limit sheds this much of its excess load
 
 
 class Improvement:
@@ -49,30 +51,30 @@ class Improvement:
         self.estimates: dict[bytes, Estimate] = {}
         self.confirmed: dict[bytes, Candidate] = {}
         self._searched: Candidate | None = None
-        self._swaps = count()  # seeds
+        self._seeds, self._restarted = count(), False
         self._consider(start)
         self.start = self.best
 
     def steps(self) -> list[Step]:
+        before = self.best
+
         def free() -> bool:
             return bool(self.best.trial.holds and self.space.free.any())
 
-        def other_streets() -> bool:  # the swaps know no outages
-            moving = self.best.trial.holds and self.best.simulation.peak.stream.moving.any()
-            return bool(
-                moving and not self.space.task.failing and not self.best.choices.pipes.all()
-            )
+        def first() -> bool:
+            return free() and not self._restarted and self.space.free.sum() > _FEW
 
         def settled() -> bool:
-            return other_streets() and np.array_equal(consumers, self.best.choices.consumers)
+            same = np.array_equal(before.choices.consumers, self.best.choices.consumers)
+            return self.size <= _MEDIUM and (same or self._near(before))
 
-        consumers, further = self.best.choices.consumers, _FURTHER_SWAPS * (self.size <= _MEDIUM)
         return [
-            Step("choose the consumers on a spanning tree", partial(self._knapsack, False), free),
-            Step("choose the consumers on the shortest ways", partial(self._knapsack, True), free),
-            Step("swap streets", partial(self._swap, _FIRST_SWAPS), other_streets),
+            Step("choose the consumers on a spanning tree", partial(self._choose, False), free),
+            Step("swap streets", lambda _: self._swapped(self.best, _FIRST_SWAPS)),
+            Step("start again from other consumers", self._restart, first),
+            Step("choose the consumers on the shortest ways", partial(self._choose, True), free),
             Step("search among the neighbours", self._search_neighbours),
-            *(Step("swap streets again", partial(self._swap, how), settled) for how in further),
+            Step("swap streets more freely", self._swap_further, settled),
         ]
 
     def run(self, starts: Sequence[Candidate] = ()) -> None:
@@ -86,10 +88,13 @@ class Improvement:
             if before.trial.holds:
                 log.info(f"Improving: cost less revenue is {before.net_eur:,.0f} € a year")
             run_steps(self.steps(), lambda: False)
-            gain_eur = abs(before.net_eur - self.best.net_eur)
-            if gain_eur <= _WORTH_A_ROUND * self.best.simulation.costs.network:
+            if self._near(before):
                 break
         self._searched = self.best
+
+    def _near(self, before: Candidate) -> bool:
+        gain_eur = abs(before.net_eur - self.best.net_eur)
+        return gain_eur <= _WORTH_A_ROUND * self.best.simulation.costs.network
 
     def figures(self) -> dict[str, float]:
         saving_eur = self.start.net_eur - self.best.net_eur if self.start.trial.holds else 0.0
@@ -121,44 +126,63 @@ class Improvement:
             self.confirmed[choices.key] = self._offer(found)
         return self.confirmed[choices.key]
 
-    def _propose(self, choices: Choices | None) -> None:
+    def _proposed(self, choices: Choices) -> Candidate:
         """If it breaks a limit, try again without the least valuable consumers behind that."""
+        found = self.best if choices.key == self.best.choices.key else self._confirm(choices)
         for trim in range(_MOST_TRIMS):
-            if choices is None or choices.key == self.best.choices.key:
-                return
-            found = self._confirm(choices)
             dropped = np.zeros(len(choices.consumers), dtype=bool)
             dropped[choices.consumers] = least_valuable(found.simulation, _TRIM * 2**trim)
-            if not np.any(dropped & self.space.free) or found.net_eur > self.best.net_eur:
-                return
-            choices = self.space.pruned(
-                replace(choices, consumers=choices.consumers & ~(dropped & self.space.free))
-            )
+            if (
+                not np.any(dropped := dropped & self.space.free)
+                or found.net_eur > self.best.net_eur
+            ):
+                break
+            choices = self.space.pruned(replace(choices, consumers=choices.consumers & ~dropped))
+            found = self._confirm(choices)
+        return found
 
-    def _trees(self, shortest: bool) -> Iterator[ExtensionTree]:
+    def _choose(self, shortest: bool, _: float) -> None:
         """From the plants in use; then with each other one, as far as the size allows."""
         running, plants = self.best.choices.plants, self.space.district.plants
         idle = np.flatnonzero(~running & (plants.most_w > 0))
-        sets = [running] * bool(running.any()) + [
-            running | (np.arange(len(plants)) == p) for p in idle
-        ]
+        sets = [running] * bool(running.any())
+        sets += [running | (np.arange(len(plants)) == plant) for plant in idle]
         for roots in sets[: max(1, _ROUNDS // self.size)]:
-            yield ExtensionTree(self.space, self.best, roots, shortest)
+            self._chosen(ExtensionTree(self.space, self.best, roots, shortest))
 
-    def _knapsack(self, shortest: bool, _: float) -> None:
-        for tree in self._trees(shortest):
-            consumers = best_consumers(tree, self.estimator.mix)
-            ways = self.space.leading_to(tree.forest, self.space.district.consumers.node[consumers])
-            self._propose(
-                self.space.pruned(Choices(tree.choices.pipes | ways, consumers, tree.plants))
-            )
+    def _chosen(self, tree: ExtensionTree, margin: float = 1.0) -> Candidate:
+        consumers = best_consumers(tree, self.estimator.mix, margin)
+        ways = self.space.leading_to(tree.forest, self.space.district.consumers.node[consumers])
+        pipes = tree.choices.pipes | ways
+        return self._proposed(self.space.pruned(Choices(pipes, consumers, tree.plants)))
 
-    def _swap(self, annealing: Annealing, _: float) -> None:
+    def _restart(self, _: float) -> None:
+        """Streets and consumers hold each other in place; more or fewer consumers shake that."""
+        self._restarted = True
+        for margin in _MARGINS[: _ROUNDS // self.size]:
+            design = self.best
+            for step, share in enumerate((margin, 1.0, 1.0)):
+                if design.trial.holds and design.choices.plants.any():
+                    design = self._swapped(design, _FIRST_SWAPS) if step else design
+                    tree = ExtensionTree(self.space, design, design.choices.plants, step > 0)
+                    design = self._chosen(tree, share)
+
+    def _swapped(self, design: Candidate, annealing: Annealing) -> Candidate:
+        flowing = design.trial.holds and design.simulation.peak.stream.moving.any()
+        if not flowing or design.choices.pipes.all() or self.space.task.failing:
+            return design  # the swaps know no outages
         annealing = annealing._replace(
             sweeps=min(annealing.sweeps, self.size, _SWEEPS // self.size)
         )
-        pipes = swapped_streets(self.space, self.best, annealing, next(self._swaps))
-        self._propose(self.space.connected(replace(self.best.choices, pipes=pipes)))
+        pipes = swapped_streets(self.space, design, annealing, next(self._seeds))
+        choices = self.space.connected(replace(design.choices, pipes=pipes))
+        if choices is None or choices.key == design.choices.key:
+            return design
+        return better(design, self._proposed(choices))
+
+    def _swap_further(self, _: float) -> None:
+        for annealing in _FURTHER_SWAPS:
+            self._swapped(self.best, annealing)
 
     def _search_neighbours(self, _: float) -> None:
         """Confirm, the most promising first, whatever the estimate puts under the best design."""
