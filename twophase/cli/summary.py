@@ -34,6 +34,8 @@ def _figures(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "At peak", f"{steepest}, {head}, coolest inlet {summary['min_inlet_c']:.1f} °C"
     parts = (f"{item.label.lower()} {annual[item.key]:,.0f}" for item in ITEMS if item.network)
     yield "Network", f"{annual['network']:,.0f} € a year: {', '.join(parts)}"
+    result = f"a {'loss' if annual['net'] > 0 else 'profit'} of {abs(annual['net']):,.0f} € a year"
+    yield "In all", f"{result}: revenue {annual['revenue']:,.0f}, cost {annual['total']:,.0f}"
     if economics["cost_eur_mwh"] is not None:
         lost = f"{100 * economics['loss_share']:.1f} % lost"
         yield "Heat", f"{economics['cost_eur_mwh']:,.2f} € per MWh delivered; {lost}"
@@ -48,14 +50,19 @@ def _phases(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if routing := summary["routing"]:
         gap = "no bound proven" if routing["gap"] is None else f"gap {100 * routing['gap']:.3f} %"
         found = f"{routing['objective_eur']:,.2f} € a year, {gap}, {routing['seconds']:.1f} s"
-        yield "Routing", f"{routing['formulation']}, {routing['status']}: {found}"
+        yield "Routing", f"{routing['formulation']}, {routing['status']} in its model: {found}"
         if routing.get("pruned_pipes"):
             yield "", f"that is without {routing['pruned_pipes']:,} pruned streets"
-        if routing["route_changed"]:
-            yield "", "that is about the model's route, which was then improved at real prices"
+        simulated = f"the design's simulated figure is {routing['design_eur']:,.0f} €"
+        yield "", f"{simulated}, of which the gap proves nothing"
         if "supply_c" in routing:
             fit = f"the heat-loss fit is off by {routing['fit_error_k']:.2g} K at most"
             yield "Supply", f"{routing['supply_c']:.1f} °C chosen; {fit}"
+    if improvement := summary["improvement"]:
+        saving = f"{improvement['saving_eur']:,.0f} € a year better than the model's route"
+        saving = saving if routing["route_changed"] else "the model's route stays"
+        tried = f"{improvement['candidates']:,} simulated, {improvement['seconds']:.1f} s"
+        yield "Improving", f"{saving}; {tried}"
     if sizing := summary["sizing"]:
         relaxed = sizing["relaxed_network_eur"]
         continuous = "" if relaxed is None else f"{relaxed:,.0f} € with continuous sizes, "

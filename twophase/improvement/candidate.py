@@ -9,6 +9,7 @@ import numpy as np
 
 from twophase.improvement.estimate import Estimate
 from twophase.improvement.space import Choices, DesignSpace
+from twophase.model.arrays import sum_by
 from twophase.model.cases import Outages, largest_plants
 from twophase.routing.route import Route, RoutingReport
 from twophase.simulation.capacity import load_share
@@ -16,6 +17,7 @@ from twophase.simulation.run import Simulation, simulate_existing, unplanned_out
 from twophase.sizing.discrete import optimised, settled
 from twophase.sizing.polish import polished
 from twophase.sizing.problem import AS_IT_IS, SizingProblem, Trial
+from twophase.sizing.relief import relieved
 from twophase.sizing.rounding import rounded_up
 
 _FULL = 0.99  # of its capacity: a pipe that may be throttling a plant
@@ -86,15 +88,19 @@ class Confirmer:
         return SizingProblem(self.space.district, route, failing, self._existing[failing])
 
     def sized(self, problem: SizingProblem, start: Trial) -> Candidate:
-        """With the old pipes as they must be; and relaid, where they may throttle a plant."""
+        """With as little relaid as the limits need, and with what else is worth a try."""
         with self._counting(problem):
             found = Candidate(problem, self._optimised(problem, start))
-            may_grow = np.asarray(problem.allowed[:, :-1].any(axis=1))
-            relayable = may_grow & (found.trial.size == AS_IT_IS)
-            full = np.any([load_share(state) > _FULL for state in found.simulation.states], axis=0)
-            if len(problem.district.plants) > 1 and np.any(relayable & full):
-                freed = problem.trial(found.trial.size, found.simulation, may_grow)
-                found = better(found, Candidate(problem, self._optimised(problem, freed)))
+            for other in _other_starts(problem, start, found.trial):
+                found = better(found, Candidate(problem, self._optimised(problem, other)))
+        bought_w = sum_by(
+            np.flatnonzero(problem.plants), found.simulation.added_w, len(problem.plants)
+        )
+        if len(problem.district.plants) > 1 and np.any(bought_w > problem.route.added_w + 1.0):
+            # What a later case had to buy, the dispatch of the earlier ones may use too.
+            route = replace(problem.route, added_w=np.maximum(bought_w, problem.route.added_w))
+            larger = self._problem(route, problem.failing)
+            found = better(found, Candidate(larger, larger.trial(found.trial.size)))
         return found
 
     @staticmethod
@@ -113,3 +119,16 @@ class Confirmer:
         dispatched = _DISPATCH_ROUNDS if len(problem.district.plants) > 1 else 1
         each = (len(problem.open) + _OVERHEAD_PIPES) * len(problem.cases) * dispatched
         self.work += (problem.trial_count - before) * each
+
+
+def _other_starts(problem: SizingProblem, start: Trial, sized: Trial) -> Iterator[Trial]:
+    may_grow = np.asarray(problem.allowed[:, :-1].any(axis=1))
+    relaid = problem.district.pipes.existing & (sized.size != AS_IT_IS)
+    if relaid.any() and not problem.topology.radial and problem.open.any():
+        # Wider new pipes may spare the relaying.
+        unlaid = problem.trial(np.where(relaid, AS_IT_IS, start.size), start.simulation)
+        yield relieved(problem, unlaid, mending=True)
+    full = np.any([load_share(state) > _FULL for state in sized.simulation.states], axis=0)
+    if len(problem.district.plants) > 1 and np.any(may_grow & full & (sized.size == AS_IT_IS)):
+        # An old pipe may be throttling a cheap plant.
+        yield problem.trial(sized.size, sized.simulation, may_grow)

@@ -23,6 +23,7 @@ from twophase.model.cases import Outages
 from twophase.progress import log
 from twophase.routing.exclusion import least_valuable
 from twophase.routing.search import Step, run_steps
+from twophase.simulation.run import unplanned_outages
 
 # Divided by the number of pipes, these give the most rounds of the steps, sweeps of an annealing,
 # and estimates of one search among neighbours.
@@ -102,17 +103,25 @@ class Improvement:
 
     def _consider(self, start: Candidate) -> None:
         """A route from outside, with sizes to begin from."""
+        if start is not self.best and self._dodges_an_outage(start):
+            self._confirm(start.choices)
+            return
         found = self.confirmer.sized(start.problem, start.trial)
-        if self.best is start or (start.trial.holds and not found.trial.holds):
-            self.best = found if found.trial.holds else start
-        self._offer(found)
+        if self.best is start and found.trial.holds and not self._dodges_an_outage(found):
+            self.best = found  # even if the taper makes it dearer
+        self._offer(found if found.trial.holds else start)
+
+    def _dodges_an_outage(self, design: Candidate) -> bool:
+        failing = design.problem.failing
+        return bool(unplanned_outages(design.simulation, self.confirmer.outages, failing))
 
     def _offer(self, found: Candidate) -> Candidate:
         margin_eur = _POLISH_GAIN * self.best.simulation.costs.total
         near = not self.best.trial.holds or found.net_eur < self.best.net_eur + margin_eur
         if found.trial.holds and near and not found.problem.topology.radial:
             found = self.confirmer.polished(found)
-        self.best = better(self.best, found)
+        if found.beats(self.best) and not self._dodges_an_outage(found):
+            self.best = found
         return found
 
     def _estimate(self, choices: Choices) -> Estimate:

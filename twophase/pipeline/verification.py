@@ -16,7 +16,8 @@ from twophase.pipeline.sizing import Planned
 from twophase.progress import log
 from twophase.simulation.dispatch_merit import MARGIN
 from twophase.simulation.limits import PLANT_CAPACITY
-from twophase.simulation.run import Simulation, enlarged, simulate_as_it_stands, with_decisions
+from twophase.simulation.run import Simulation, enlarged, simulate_as_it_stands
+from twophase.simulation.stored import with_decisions
 from twophase.sizing.problem import SizingProblem, Trial
 from twophase.sizing.repair import repaired
 from twophase.solvers.outcome import Outcome

@@ -8,7 +8,7 @@ import numpy as np
 
 from twophase.economics.objective import AnnualCosts
 from twophase.graph.components import reached
-from twophase.model.arrays import Floats, best_by, given_or, max_by
+from twophase.model.arrays import Floats, best_by, given_or
 from twophase.model.cases import Case, Outages, largest_plants, load_cases
 from twophase.model.design import Violation
 from twophase.model.district import District, part_of
@@ -121,11 +121,22 @@ def simulate_cases(
     for case in cases:
         set_flows = _set_flows(network, case) if case.kind == "peak" else None
         start = earlier.get(case.name, states[0] if case.kind == "outage" else None)
-        states.append(dispatched_state(network, case, planned_w, set_flows, start, existing))
+        state = dispatched_state(network, case, planned_w, set_flows, start, existing)
+        shared = case.kind == "period" and len(plants) > 1
+        if shared and _breaks_a_limit(state, existing) and not _breaks_a_limit(states[0], existing):
+            # The dispatch is a local search, and the peak's may be a better start.
+            start = replace(states[0], case=case)
+            other = dispatched_state(network, case, planned_w, None, start, existing)
+            state = state if _breaks_a_limit(other, existing) else other
+        states.append(state)
         # What one case has to buy, the next may use.
         planned_w = np.maximum(planned_w, states[-1].plant_heat_w / (1 - MARGIN))
         planned_w = np.minimum(planned_w, plants.most_w)
     return Simulation(states, existing)
+
+
+def _breaks_a_limit(state: State, existing: ExistingNetwork) -> bool:
+    return any(not found.preexisting for found in violations(state, existing))
 
 
 def simulate_as_it_stands(
@@ -169,28 +180,9 @@ def simulate_existing(district: District, failing: tuple[str, ...] = ()) -> Exis
     return ExistingNetwork(simulate_as_it_stands(replace(existing, plants=unset), failing).states)
 
 
-def with_decisions(simulation: Simulation) -> District:
-    """The district with its plants enlarged, and with set flows that repeat the peak's dispatch.
-
-    In each connected component, the large feeder with the most to spare is left to balance. A small
-    one could settle at no flow instead, with its pipes cold.
-    """
-    peak, plants, added_w = simulation.peak, simulation.district.plants, simulation.added_w
-    spare_w = np.minimum(plants.standing_w + added_w - peak.plant_heat_w, 1e15)
-    set_flows, topology = peak.plant_flow_kg_s.copy(), peak.network.topology
-    largest = max_by(topology.plant_component, set_flows, topology.component_count)[
-        topology.plant_component
-    ]
-    set_flows[
-        best_by(topology.plant_component, np.where(set_flows >= largest / 4, spare_w, -np.inf))
-    ] = np.nan
-    repeating = replace(simulation.district, plants=replace(plants, set_flow_kg_s=set_flows))
-    return enlarged(repeating, simulation.plant_heat_w)
-
-
 def unplanned_outages(
     simulation: Simulation, outages: Outages, failing: tuple[str, ...]
 ) -> tuple[str, ...]:
     """A design can dodge an outage by leaving a plant out, or by making another the largest."""
-    largest = largest_plants(with_decisions(simulation), outages)
+    largest = largest_plants(enlarged(simulation.district, simulation.plant_heat_w), outages)
     return tuple(plant for plant in largest if plant not in failing)

@@ -1,15 +1,20 @@
 """Single steps of size in the simulator, for what fixed flows cannot show."""
 
 from collections.abc import Iterator
+from heapq import nsmallest
+from itertools import chain, product
+from operator import itemgetter
 
 import numpy as np
 
+from twophase.graph.forest import in_loops
 from twophase.model.arrays import Ints
 from twophase.sizing.problem import AS_IT_IS, SizingProblem, Trial
 from twophase.sizing.relief import relieved
 from twophase.sizing.taper import Taper
 
 _MOST_CHOICES, _MOST_PIPES = 30, 150  # each step is a simulation
+_MOST_EXCHANGES = 20
 _FLOW_SHIFT = 0.9  # on a tree, a narrower pipe's smaller loss lowers its flow by less than this
 
 
@@ -23,7 +28,7 @@ def polished(problem: SizingProblem, best: Trial) -> Trial:
     seen = {best.size.tobytes()}
     while is_small(problem):
         start = best
-        for size in _neighbours(problem, start):
+        for size in chain(_neighbours(problem, start), _exchanges(problem, start)):
             if size.tobytes() not in seen:
                 seen.add(size.tobytes())
                 trial = _tried(problem, size, start)
@@ -52,3 +57,22 @@ def _neighbours(problem: SizingProblem, trial: Trial) -> Iterator[Ints]:
         other = problem.step(trial.size, by)
         for row in np.flatnonzero((other != trial.size) & promising[rows, other]):
             yield tapered(np.where(rows == row, other, trial.size))
+
+
+def _exchanges(problem: SizingProblem, trial: Trial) -> Iterator[Ints]:
+    """In loops, one pipe narrower or not relaid, and another wider: those that save most."""
+    topology, size, rows = problem.topology, trial.size, np.arange(len(trial.size))
+    looped = in_loops(topology.node_count, topology.start, topology.end, rows >= 0)
+    cost_eur = problem.options.cost_eur_m * problem.district.pipes.length_m[:, None]
+    more_eur = cost_eur - cost_eur[rows, size][:, None]
+    wider, exchanges = problem.step(size, +1), []
+    for narrower in (problem.step(size, -1), np.where(problem.open, size, AS_IT_IS)):
+        for one, other in product(
+            *(np.flatnonzero(looped & (s != size)) for s in (narrower, wider))
+        ):
+            eur = more_eur[one, narrower[one]] + more_eur[other, wider[other]]
+            if one != other and eur < 0:
+                exchanged = size.copy()
+                exchanged[one], exchanged[other] = narrower[one], wider[other]
+                exchanges.append((eur, exchanged))
+    yield from (sizes for _, sizes in nsmallest(_MOST_EXCHANGES, exchanges, key=itemgetter(0)))

@@ -1,0 +1,86 @@
+"""Properties of the default method, on districts that mix every planning rule."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import twophase
+from tests.enumeration import least_net_eur
+from tests.mixed import mixed_district, mixed_tables
+
+SIZE = {"nodes": 7, "loops": 2, "consumers": 5}
+
+
+def designed(tables, outages, method="discrete"):
+    try:
+        return twophase.design(twophase.make_district(**tables), method, outages=outages)
+    except (twophase.InfeasibleError, twophase.InputError):
+        return None
+
+
+def annual(design, key="net"):
+    return design.summary["annual_eur"][key]
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 6, 65, 177, 271])
+def test_the_design_is_as_good_as_enumerations_best(seed):
+    district, outages = mixed_district(seed)
+    found = twophase.design(district, outages=outages)
+    above_eur = annual(found) + 0.01 * annual(found, "total") + 1
+    best_eur = least_net_eur(district, outages, above_eur, len(found.summary["violations"]))
+    best_eur = min(best_eur, 0.0) if found.consumers.empty else best_eur
+    assert annual(found) == pytest.approx(best_eur, abs=0.005 * annual(found, "total"))
+
+
+def extra(seed):
+    rng = np.random.default_rng(seed)
+    first, second = (f"n{node}" for node in rng.choice(6, 2, replace=False))
+    site = {"capacity_kw": 0, "max_added_kw": 900, "invest_eur_kw": rng.uniform(300, 1500)}
+    return [
+        ("pipes", {"from": first, "to": second, "length_m": rng.uniform(30, 200)}),
+        ("consumers", {"node": first, "peak_kw": rng.uniform(10, 90), "status": "optional"}),
+        ("plants", {"node": first, "heat_cost_eur_kwh": 0.03, **site}),
+    ][seed % 3]
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_one_more_option_never_makes_the_design_dearer(seed):
+    tables, outages = mixed_tables(seed, **SIZE)
+    name, row = extra(seed)
+    wider = pd.concat([tables[name], pd.DataFrame([{"id": "extra", **row}])], ignore_index=True)
+    before, after = designed(tables, outages), designed(tables | {name: wider}, outages)
+    if before is None:
+        return pytest.skip("no design to compare with")
+    mended = len(after.summary["violations"]) < len(before.summary["violations"])
+    assert mended or annual(after) <= annual(before) + 1e-3 * annual(before, "total")
+
+
+@pytest.mark.parametrize("seed", range(20, 26))
+def test_row_order_rounding_and_storage(seed):
+    """The order of rows changes nothing, `round` is no better, and the result simulates again."""
+    tables, outages = mixed_tables(seed, **SIZE)
+    shuffled = {
+        name: tables[name].sample(frac=1, random_state=seed)
+        for name in ("pipes", "consumers", "plants")
+    }
+    found, rounded = designed(tables, outages), designed(tables, outages, "round")
+    if found is None:
+        assert rounded is None
+        return
+    other = designed(tables | shuffled, outages)
+    assert dict(other.pipes[["id", "dn"]].values) == dict(found.pipes[["id", "dn"]].values)
+    assert annual(other) == pytest.approx(annual(found), abs=1e-4 * annual(found, "total"))
+    if rounded is not None and rounded.feasible:
+        assert found.feasible
+        assert annual(found) <= annual(rounded) + 1e-4 * annual(found, "total")
+    if len(found.consumers):
+        again = twophase.simulate(found.district)
+        assert again.plants.heat_kw.tolist() == pytest.approx(found.plants.heat_kw.tolist(), 1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_pipe_is_wider_than_its_feeder(seed):
+    pipes = twophase.design(twophase.generate(60, seed=seed)).pipes
+    feeder_dn = pipes["from"].map(pipes.set_index("to").dn)
+    assert feeder_dn.count() > 100
+    assert not (pipes.dn > feeder_dn).any()
