@@ -20,6 +20,7 @@ from twophase.sizing.problem import AS_IT_IS, SizingProblem, Trial
 from twophase.sizing.relief import relieved
 from twophase.sizing.rounding import rounded_up
 
+_ROOM = 1.01  # for a plant that is to cover a load, which the estimate knows only so well
 _FULL = 0.99  # of its capacity: a pipe that may be throttling a plant
 # A steady state takes as long to set up as to solve for this many pipes, and a dispatch takes
 # about this many of them.
@@ -66,7 +67,7 @@ class Confirmer:
             choices.consumers,
             estimate.flow_kg_s,
             opened_w,
-            estimate.added_w,
+            np.minimum(_ROOM * estimate.added_w, self.space.district.plants.addable_w),
             self.report,
         )
         earlier = np.full(len(choices.pipes), AS_IT_IS)
@@ -124,10 +125,10 @@ class Confirmer:
 def _other_starts(problem: SizingProblem, start: Trial, sized: Trial) -> Iterator[Trial]:
     may_grow = np.asarray(problem.allowed[:, :-1].any(axis=1))
     relaid = problem.district.pipes.existing & (sized.size != AS_IT_IS)
-    if relaid.any() and not problem.topology.radial and problem.open.any():
-        # Wider new pipes may spare the relaying.
+    if relaid.any() and not problem.topology.radial:
+        # Other wider pipes may spare the relaying.
         unlaid = problem.trial(np.where(relaid, AS_IT_IS, start.size), start.simulation)
-        yield relieved(problem, unlaid, mending=True)
+        yield relieved(problem, unlaid, relaid)
     full = np.any([load_share(state) > _FULL for state in sized.simulation.states], axis=0)
     if len(problem.district.plants) > 1 and np.any(may_grow & full & (sized.size == AS_IT_IS)):
         # An old pipe may be throttling a cheap plant.

@@ -61,14 +61,17 @@ class Estimator:
         )
         if not flows.all_fed or self._through_a_building(choices):
             return nothing
-        # Losses depend on the sizes, those on the plants' shares, and those on the losses.
-        conductance = self._conductance_w_k(flows, np.zeros(len(flows.rows)))
-        generation = flows.generation(conductance)
-        summed, design, forced = flows.by_pipe(generation.heat_w)
-        generation = flows.generation(
-            self._conductance_w_k(flows, design) * ((summed > 0) | flows.looped)
-        )
-        consumers_eur = (self.space.prices.consumer + self.pumping_eur) @ choices.consumers
+        # Losses depend on the plants' shares, and those on the losses. Plants that stand at their
+        # consumers may leave all pipes cold.
+        warm_w_k = self._conductance_w_k(flows, np.zeros(len(flows.rows)))[:, None]
+        guesses = [warm_w_k, 0 * warm_w_k][: 1 + (choices.plants.sum() > 1)]
+        estimates = (self._priced(flows, flows.generation(guess)) for guess in guesses)
+        return min(estimates, key=lambda estimate: estimate.net_eur)
+
+    def _priced(self, flows: "_Flows", generation: Generation) -> Estimate:
+        summed, design, forced, warm = flows.by_pipe(generation.heat_w)
+        generation = flows.generation(self._conductance_w_k(flows, design)[:, None] * warm)
+        consumers_eur = (self.space.prices.consumer + self.pumping_eur) @ flows.choices.consumers
         net_eur = self._pipes_eur(flows.rows, design, forced) + generation.cost_eur + consumers_eur
         spread = [sum_by(flows.rows, values, len(self.pipes)) for values in (summed, flows.looped)]
         return Estimate(float(net_eur), spread[0], generation.added_w, spread[1] > 0)
@@ -136,6 +139,7 @@ class _Flows:
         self.excess_k = np.array([point.trench_excess_k for point in coolest])
 
     def generation(self, conductance_w_k: Floats) -> Generation:
+        """With the conductance by pipe and case: a pipe without flow is cold."""
         data, choices = self.data, self.choices
         total = Generation(
             0.0, np.zeros(len(self.sources)), np.zeros((len(data.points), len(self.sources)))
@@ -143,7 +147,9 @@ class _Flows:
         for network in self.networks:
             here = self.component[self.users] == network
             plants = choices.plants & (self.component[self.sources] == network)
-            lost_w = conductance_w_k[self.component[self.start] == network].sum() * self.excess_k
+            lost_w = (
+                conductance_w_k[self.component[self.start] == network].sum(axis=0) * self.excess_k
+            )
             peak_w = data.peak_w[choices.consumers][here]
             share = np.array(group_share(peak_w, data.district.settings))
             load_w = np.array(
@@ -163,8 +169,8 @@ class _Flows:
             )
         return total
 
-    def by_pipe(self, heat_w: Floats) -> tuple[Floats, Floats, Floats]:
-        """The most summed and design flow of any case, and by case the flow that must pass."""
+    def by_pipe(self, heat_w: Floats) -> tuple[Floats, Floats, Floats, Flags]:
+        """The most summed and design flow; by case, the flow that must pass, and if any does."""
         data, count, forest = self.data, self.data.space.node_count, self.forest
 
         def behind(nodes: Ints, by_case: Floats) -> tuple[Floats, Floats]:
@@ -201,7 +207,7 @@ class _Flows:
             (flow / data.steeper).max(axis=1, initial=0.0)
             for flow in (abs(outward), design * known)
         ]
-        return most[0], most[1], np.maximum(*forced) * known
+        return most[0], most[1], np.maximum(*forced) * known, outward != 0
 
     def _sharing(self, overloaded: Flags) -> Flags:
         """The loops with a pipe that the tree overloads. No other loop is cheaper than its tree."""

@@ -41,8 +41,8 @@ def polished(problem: SizingProblem, best: Trial) -> Trial:
 def _tried(problem: SizingProblem, size: Ints, start: Trial) -> Trial:
     trial = problem.trial(size, start.simulation, enlargeable=np.zeros(len(size), dtype=bool))
     # Widening another pipe of its loop may be cheaper than relaying this one.
-    unlaid = np.any((size == AS_IT_IS) & (start.size != AS_IT_IS))
-    trial = relieved(problem, trial, mending=True) if unlaid else trial
+    unlaid = (size == AS_IT_IS) & (start.size != AS_IT_IS)
+    trial = relieved(problem, trial, unlaid) if unlaid.any() else trial
     tapered = trial.holds and Taper(problem, trial.simulation).is_kept_by(trial.size)
     return trial if tapered else start
 

@@ -2,39 +2,43 @@
 
 import numpy as np
 
-from twophase.model.arrays import Ints
+from twophase.model.arrays import Flags, Ints
 from twophase.model.design import Violation
 from twophase.simulation.capacity import load_share
 from twophase.simulation.hydraulics import FlowSensitivity
 from twophase.sizing.prices import option_costs_eur
 from twophase.sizing.problem import SizingProblem, Trial
-from twophase.sizing.repair import repaired
+from twophase.sizing.repair import enough_for_flows
 
 _MOST_STEPS = 12  # the catalogue has about as many sizes
 
 
-def relieved(problem: SizingProblem, trial: Trial, mending: bool = False) -> Trial:
-    """A trial that holds, or the one given. `mending` is for a pipe that is not to be relaid:
-    nothing is repaired then, and its overload must go even if it is pre-existing.
+def relieved(problem: SizingProblem, trial: Trial, spared: Flags | None = None) -> Trial:
+    """A trial that holds, or the one given.
+
+    `spared` pipes are not to be relaid. Their overload must go even if it is pre-existing.
     """
-    latest = trial
-    for _ in range(_MOST_STEPS):
-        overloaded = [
-            v
-            for v in latest.simulation.violations
-            if v.element == "pipe" and (mending or not v.preexisting)
-        ]
-        if not overloaded or not problem.topology.chords.any():
+    latest, pipe_ids = trial, problem.district.pipes.id
+    spared = np.zeros(len(pipe_ids), dtype=bool) if spared is None else spared
+    for _ in range(_MOST_STEPS * bool(problem.topology.chords.any())):
+        on_pipes = (v for v in latest.simulation.violations if v.element == "pipe")
+        overloaded = [v for v in on_pipes if not v.preexisting or v.id in pipe_ids[spared]]
+        if not overloaded:
             break
-        size = _relieving_sizes(problem, latest, overloaded[0])
+        size = np.where(
+            spared, latest.size, np.maximum(latest.size, enough_for_flows(problem, latest))
+        )
+        if np.array_equal(size, latest.size):
+            size = _relieving_sizes(problem, latest, overloaded[0], spared)
         if np.array_equal(size, latest.size):
             break
         latest = problem.trial(size, latest.simulation)
-        latest = latest if mending else repaired(problem, latest)
     return latest if latest.holds else trial
 
 
-def _relieving_sizes(problem: SizingProblem, trial: Trial, violation: Violation) -> Ints:
+def _relieving_sizes(
+    problem: SizingProblem, trial: Trial, violation: Violation, spared: Flags
+) -> Ints:
     """One step up for the pipes that relieve most for their price, as many as should do."""
     state, rows = trial.simulation.state(violation.case), np.arange(len(trial.size))
     old, flow = problem.district.pipes.id == violation.id, state.summed_flow_kg_s
@@ -47,7 +51,7 @@ def _relieving_sizes(problem: SizingProblem, trial: Trial, violation: Violation)
     needed_kg_s = float((abs(flow) * (1 - 1 / np.maximum(load_share(state), 1.0)))[old][0])
     cost_eur = option_costs_eur(problem, trial.simulation)
     dearer_eur = np.maximum(cost_eur[rows, wider] - cost_eur[rows, trial.size], 1e-9)
-    helping = np.flatnonzero(relief_kg_s > 1e-3 * needed_kg_s)
+    helping = np.flatnonzero((relief_kg_s > 1e-3 * needed_kg_s) & ~spared)
     helping = helping[np.argsort(-relief_kg_s[helping] / dearer_eur[helping], stable=True)]
     chosen = helping[np.cumsum(relief_kg_s[helping]) - relief_kg_s[helping] < needed_kg_s]
     return np.where(np.isin(rows, chosen), wider, trial.size)

@@ -18,7 +18,7 @@ def repaired(problem: SizingProblem, trial: Trial) -> Trial:
     while trial.simulation.violations:
         # Relaying a pipe that is overloaded today can overload another in its loop.
         holding = trial if trial.holds else holding
-        size = np.maximum(trial.size, _enough_for_flows(problem, trial))
+        size = np.maximum(trial.size, enough_for_flows(problem, trial))
         if np.array_equal(size, trial.size):
             pressed = {v.case for v in trial.simulation.new_violations if v.kind == "max_pressure"}
             for state in trial.simulation.states:
@@ -30,7 +30,7 @@ def repaired(problem: SizingProblem, trial: Trial) -> Trial:
     return trial if trial.holds else holding or trial
 
 
-def _enough_for_flows(problem: SizingProblem, trial: Trial) -> Ints:
+def enough_for_flows(problem: SizingProblem, trial: Trial) -> Ints:
     return problem.least(problem.options.diameter_m, problem.fitting_all_cases(trial.simulation))
 
 
