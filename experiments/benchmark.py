@@ -55,19 +55,22 @@ def job(name, district, *flags):
             raise RuntimeError(f"{name} ended with status {status}")
         summary = json.loads(Path(f"{scratch}/out/summary.json").read_text())
     routing, sizing = summary["routing"], summary["sizing"]
+    improving_s = (summary["improvement"] or {"seconds": 0.0})["seconds"]
     return {
         "case": name,
         "consumers": summary["consumers_connected"],
         "loops": len(district.pipes) - len(district.nodes) + 1,
         "whole_s": round(seconds, 1),
         "routing_s": round(routing["seconds"], 1),
+        "improving_s": round(improving_s, 1),
         "sizing_s": round(sizing["seconds"], 1),
-        "rest_s": round(seconds - routing["seconds"] - sizing["seconds"], 1),
+        "rest_s": round(seconds - routing["seconds"] - improving_s - sizing["seconds"], 1),
         "peak_mb": round(usage.ru_maxrss / 1024),
         "gap_percent": round(100 * routing["gap"], 3),
         "routing_eur": round(routing["objective_eur"], 2),
         "relaxed_eur": round(sizing["relaxed_network_eur"] or np.nan, 0),
         "network_eur": round(summary["annual_eur"]["network"]),
+        "net_eur": round(summary["annual_eur"]["net"]),
         "max_gradient_pa_m": round(summary["max_gradient_pa_m"], 1),
     }
 
@@ -95,12 +98,9 @@ def district4():
         yield job(f"topotherm's lines, {method}", fixed, "--method", method)
     tables = fixed.tables()
     tables["consumers"]["status"] = "optional"
-    yield job(
-        "all optional",
-        twophase.make_district(**tables, settings=fixed.settings.as_dict()),
-        "--gap",
-        "0",
-    )
+    optional = twophase.make_district(**tables, settings=plain.settings.as_dict())
+    yield job("all optional", optional)
+    yield job("all optional, round", optional, "--method", "round")
     periods = pd.DataFrame(
         {"id": list("abcd"), "hours": [200, 1500, 3000, 4060], "load_share": [1, 0.6, 0.3, 0.12]}
     )

@@ -98,22 +98,22 @@ def _fails_with_one_plant(district, network, failing):
 
 
 def _simulations(district, part, outages):
-    """With each plant's capacity at each level that ends a load case, alone or after the other."""
+    """With the cheapest plant at each level that ends a load case. The other buys what it must."""
     plants, network = part.plants, Network.of(part)
     if _fails_with_one_plant(district, network, largest_plants(district, outages)):
         return
     loads_w = np.array([case.load_w.sum() for case in load_cases(part)])
     levels_w = np.r_[np.outer([1.02, 1.12], loads_w[1:]).ravel(), 0.0, 2 * loads_w[0]]
-    plans = [
-        np.unique(np.clip(levels_w, low_w, high_w)) if len(plants) > 1 else [low_w]
-        for low_w, high_w in zip(plants.standing_w, plants.most_w, strict=True)
-    ]
-    for planned_w in itertools.product(*plans):
+    cheapest = np.arange(len(plants)) == Prices.of(part).heat_delivered.argmin()
+    plans = np.clip(
+        np.outer(levels_w, cheapest * (len(plants) > 1)), plants.standing_w, plants.most_w
+    )
+    for planned_w in np.unique(plans, axis=0):
         failing, more = (), largest_plants(district, outages)
         while True:
             failing += more
             cases, existing = load_cases(part, failing), _existing(district, failing)
-            simulation = simulate_cases(network, cases, existing, np.array(planned_w))
+            simulation = simulate_cases(network, cases, existing, planned_w)
             if not (more := unplanned_outages(simulation, outages, failing)):
                 yield simulation
                 break
