@@ -5,14 +5,18 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from twophase.graph.components import reached
-from twophase.improvement.candidate import Candidate
+from twophase.improvement.candidate import Candidate, better
 from twophase.improvement.extension import ExtensionTree
 from twophase.improvement.generation import PlantMix
+from twophase.improvement.moves import additions
+from twophase.improvement.record import Record
 from twophase.improvement.space import DesignSpace
 from twophase.model.arrays import Floats, Ints
 from twophase.model.district import District
 from twophase.model.errors import quoted
 from twophase.simulation.limits import GRADIENT, PLANT_CAPACITY, UNSUPPLIED, Limit
+
+_WORK = 40_000  # pipes simulated for the reasons: a few seconds
 
 
 class Reason(NamedTuple):
@@ -107,3 +111,21 @@ def left_out_reasons(space: DesignSpace, design: Candidate) -> dict[int, Reason]
         return {}
     tree = ExtensionTree(space, design, plants, shortest=True)
     return dict(zip(rows.tolist(), _estimated(tree, PlantMix(space), rows), strict=True))
+
+
+def checked_reasons(record: Record) -> dict[int, Reason]:
+    """Simulated, the nearest to paying first. One that turns out to pay is connected."""
+    space, most_work = record.space, record.confirmer.work + _WORK
+    while True:
+        design, reasons = record.best, left_out_reasons(space, record.best)
+        rows = sorted(reasons, key=lambda row: -np.nan_to_num(reasons[row].gain_eur, nan=0.0))
+        singles = [np.array([row]) for row in rows if space.free[row]]
+        tried: dict[int, Candidate] = {}
+        for (row,), choices in additions(space, design.choices, singles):
+            spent = record.confirmer.work > most_work and choices.key not in record.confirmed
+            if spent or record.best is not design:
+                break
+            found = record.confirm(choices)
+            tried[row] = better(tried.get(row, found), found)
+        if record.best is design:
+            return reasons | {row: simulated_reason(design, found) for row, found in tried.items()}

@@ -11,19 +11,16 @@ from itertools import count, islice
 
 import numpy as np
 
-from twophase.improvement.candidate import Candidate, Confirmer, better
-from twophase.improvement.estimate import Estimate, Estimator
+from twophase.improvement.candidate import Candidate, better
 from twophase.improvement.extension import ExtensionTree
 from twophase.improvement.knapsack import best_consumers
-from twophase.improvement.moves import additions, neighbours
-from twophase.improvement.reasons import Reason, left_out_reasons, simulated_reason
+from twophase.improvement.moves import neighbours
+from twophase.improvement.record import Record
 from twophase.improvement.repricing import Annealing, swapped_streets
-from twophase.improvement.space import Choices, DesignSpace
-from twophase.model.cases import Outages
+from twophase.improvement.space import Choices
 from twophase.progress import log
 from twophase.routing.exclusion import least_valuable
 from twophase.routing.search import Step, run_steps
-from twophase.simulation.run import unplanned_outages
 
 # Divided by the number of pipes, these give the most rounds of the steps, sweeps of an annealing,
 # and estimates of one search among neighbours.
@@ -31,11 +28,9 @@ _ROUNDS, _SWEEPS, _ESTIMATES = 8_000, 400_000, 40_000
 _MOST_ROUNDS, _MOST_ESTIMATES, _LEAST_ESTIMATES = 4, 400, 12
 _FIRST_SWAPS = Annealing(1.5, 0.15, 40)
 _FURTHER_SWAPS, _MEDIUM = (Annealing(4.0, 1.5, 100), Annealing(1.0, 0.5, 60)), 7_000  # pipes
-# Pipes simulated: for neighbours, and for the reasons of those left out. Each is a few seconds.
-_WORK, _REASONS_WORK = 150_000, 40_000
-# Shares of the annual total: how far an estimate may err on the dear side, and how much single
-# steps of size may still gain.
-_ESTIMATE_ERROR, _POLISH_GAIN = 0.003, 0.03
+# Pipes simulated, after which no neighbour is confirmed, and nothing more at all.
+_NEIGHBOURS_WORK, _MOST_WORK = 150_000, 600_000
+_ESTIMATE_ERROR = 0.003  # of the annual total, on the dear side
 _MOVED_PIPES = 20  # about as many change their flow in a move
 # A restart counts what each consumer earns over its heat so many times. Few need none.
 _MARGINS, _FEW = (1.25, 0.9, 1.6), 12
@@ -44,17 +39,15 @@ _MOST_TRIMS, _TRIM = 2, 1.1  # a proposal that breaks a limit sheds this much of
 
 
 class Improvement:
-    def __init__(self, space: DesignSpace, outages: Outages, start: Candidate) -> None:
-        self.space, self.size = space, len(space.district.pipes)
-        self.estimator = Estimator(space)
-        self.confirmer = Confirmer(space, outages, start.problem.route.report)
-        self.best = start
-        self.estimates: dict[bytes, Estimate] = {}
-        self.confirmed: dict[bytes, Candidate] = {}
+    def __init__(self, record: Record) -> None:
+        self.record, self.space = record, record.space
+        self.size = len(record.space.district.pipes)
         self._searched: Candidate | None = None
         self._seeds, self._restarted = count(), False
-        self._consider(start)
-        self.start = self.best
+
+    @property
+    def best(self) -> Candidate:
+        return self.record.best
 
     def steps(self) -> list[Step]:
         before = self.best
@@ -81,73 +74,38 @@ class Improvement:
     def run(self, starts: Sequence[Candidate] = ()) -> None:
         """Go on from the best so far, or from a better one of `starts`."""
         for start in starts:
-            self._consider(start)
+            self.record.consider(start)
         if self.best is self._searched:
             return
         for _ in range(int(np.clip(_ROUNDS // self.size, 1, _MOST_ROUNDS))):
             before = self.best
             if before.trial.holds:
                 log.info(f"Improving: cost less revenue is {before.net_eur:,.0f} € a year")
-            run_steps(self.steps(), lambda: False)
+            run_steps(self.steps(), self._spent)
             if self._near(before):
                 break
         self._searched = self.best
+
+    def _spent(self) -> bool:
+        return self.record.confirmer.work > _MOST_WORK
 
     def _near(self, before: Candidate) -> bool:
         gain_eur = abs(before.net_eur - self.best.net_eur)
         return gain_eur <= _WORTH_A_ROUND * self.best.simulation.costs.network
 
-    def figures(self) -> dict[str, float]:
-        saving_eur = self.start.net_eur - self.best.net_eur if self.start.trial.holds else 0.0
-        return {"saving_eur": saving_eur, "candidates": len(self.confirmed)}
-
-    def _consider(self, start: Candidate) -> None:
-        """A route from outside, with sizes to begin from."""
-        if start is not self.best and self._dodges_an_outage(start):
-            self._confirm(start.choices)
-            return
-        found = self.confirmer.sized(start.problem, start.trial)
-        if self.best is start and found.trial.holds and not self._dodges_an_outage(found):
-            self.best = found  # even if the taper makes it dearer
-        self._offer(found if found.trial.holds else start)
-
-    def _dodges_an_outage(self, design: Candidate) -> bool:
-        failing = design.problem.failing
-        return bool(unplanned_outages(design.simulation, self.confirmer.outages, failing))
-
-    def _offer(self, found: Candidate) -> Candidate:
-        margin_eur = _POLISH_GAIN * self.best.simulation.costs.total
-        near = not self.best.trial.holds or found.net_eur < self.best.net_eur + margin_eur
-        if found.trial.holds and near and not found.problem.topology.radial:
-            found = self.confirmer.polished(found)
-        if found.beats(self.best) and not self._dodges_an_outage(found):
-            self.best = found
-        return found
-
-    def _estimate(self, choices: Choices) -> Estimate:
-        if choices.key not in self.estimates:
-            self.estimates[choices.key] = self.estimator(choices)
-        return self.estimates[choices.key]
-
-    def _confirm(self, choices: Choices) -> Candidate:
-        if choices.key not in self.confirmed:
-            found = self.confirmer(choices, self._estimate(choices), self.best)
-            self.confirmed[choices.key] = self._offer(found)
-        return self.confirmed[choices.key]
-
     def _proposed(self, choices: Choices) -> Candidate:
         """If it breaks a limit, try again without the least valuable consumers behind that."""
-        found = self.best if choices.key == self.best.choices.key else self._confirm(choices)
+        if self._spent() or choices.key == self.best.choices.key:
+            return self.best
+        found = self.record.confirm(choices)
         for trim in range(_MOST_TRIMS):
             dropped = np.zeros(len(choices.consumers), dtype=bool)
             dropped[choices.consumers] = least_valuable(found.simulation, _TRIM * 2**trim)
-            if (
-                not np.any(dropped := dropped & self.space.free)
-                or found.net_eur > self.best.net_eur
-            ):
+            dropped &= self.space.free
+            if not dropped.any() or found.net_eur > self.best.net_eur:
                 break
             choices = self.space.pruned(replace(choices, consumers=choices.consumers & ~dropped))
-            found = self._confirm(choices)
+            found = self.record.confirm(choices)
         return found
 
     def _choose(self, shortest: bool, _: float) -> None:
@@ -160,7 +118,7 @@ class Improvement:
             self._chosen(ExtensionTree(self.space, self.best, roots, shortest))
 
     def _chosen(self, tree: ExtensionTree, margin: float = 1.0) -> Candidate:
-        consumers = best_consumers(tree, self.estimator.mix, margin)
+        consumers = best_consumers(tree, self.record.estimator.mix, margin)
         ways = self.space.leading_to(tree.forest, self.space.district.consumers.node[consumers])
         pipes = tree.choices.pipes | ways
         return self._proposed(self.space.pruned(Choices(pipes, consumers, tree.plants)))
@@ -180,9 +138,8 @@ class Improvement:
         flowing = design.trial.holds and design.simulation.peak.stream.moving.any()
         if not flowing or design.choices.pipes.all() or self.space.task.failing:
             return design  # the swaps know no outages
-        annealing = annealing._replace(
-            sweeps=min(annealing.sweeps, self.size, _SWEEPS // self.size)
-        )
+        sweeps = min(annealing.sweeps, self.size, _SWEEPS // self.size)
+        annealing = annealing._replace(sweeps=sweeps)
         pipes = swapped_streets(self.space, design, annealing, next(self._seeds))
         choices = self.space.connected(replace(design.choices, pipes=pipes))
         if choices is None or choices.key == design.choices.key:
@@ -195,17 +152,22 @@ class Improvement:
 
     def _search_neighbours(self, _: float) -> None:
         """Confirm, the most promising first, whatever the estimate puts under the best design."""
-        for choices in sorted(self._explored(), key=lambda each: self._estimate(each).net_eur):
-            if self.confirmer.work > _WORK or not self._estimate(choices).net_eur < self._bar_eur():
+        for choices in sorted(
+            self._explored(), key=lambda each: self.record.estimate(each).net_eur
+        ):
+            if (
+                self.record.confirmer.work > _NEIGHBOURS_WORK
+                or not self.record.estimate(choices).net_eur < self._bar_eur()
+            ):
                 break
-            self._confirm(choices)
+            self.record.confirm(choices)
 
     def _bar_eur(self) -> float:
         """Two estimates differ by their errors too, but only in the part that a move changes."""
         best = self.best
         if not best.trial.holds:
             return np.inf
-        own_eur = self._estimate(best.choices).net_eur
+        own_eur = self.record.estimate(best.choices).net_eur
         own_eur = own_eur if np.isfinite(own_eur) else best.net_eur
         error_eur = max(best.net_eur - own_eur, 0.0) + _ESTIMATE_ERROR * best.simulation.costs.total
         return own_eur + error_eur * min(1.0, _MOVED_PIPES / self.size) ** 2
@@ -220,26 +182,5 @@ class Improvement:
                 budget -= 1
                 if moved.key not in seen:
                     seen[moved.key] = moved
-                    heappush(queue, (self._estimate(moved).net_eur, moved.key))
+                    heappush(queue, (self.record.estimate(moved).net_eur, moved.key))
         return list(seen.values())
-
-    def reasons(self) -> dict[int, Reason]:
-        """By the row of each consumer left out. One that turns out to pay is connected."""
-        most_work = self.confirmer.work + _REASONS_WORK
-        while True:
-            design, reasons = self.best, left_out_reasons(self.space, self.best)
-            rows = sorted(reasons, key=lambda row: -np.nan_to_num(reasons[row].gain_eur, nan=0.0))
-            tried: dict[int, Candidate] = {}
-            for (row,), choices in additions(
-                self.space, design.choices, [np.array([r]) for r in rows if self.space.free[r]]
-            ):
-                if self.best is not design or (
-                    self.confirmer.work > most_work and choices.key not in self.confirmed
-                ):
-                    break
-                found = self._confirm(choices)
-                tried[row] = better(tried.get(row, found), found)
-            if self.best is design:
-                return reasons | {
-                    row: simulated_reason(design, found) for row, found in tried.items()
-                }

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from twophase.improvement.candidate import Candidate
-from twophase.improvement.reasons import Reason, left_out_reasons
+from twophase.improvement.reasons import Reason, checked_reasons, left_out_reasons
+from twophase.improvement.record import Record
 from twophase.improvement.search import Improvement
 from twophase.improvement.space import DesignSpace
 from twophase.model.arrays import Flags
@@ -66,7 +67,7 @@ def improved(
     run = first_that_holds(formulation, task, limit_s, outages)
     started, steered, small = time.monotonic(), _steers_routing(run), len(district.pipes) <= _SMALL
     space = _space(run, task.district.consumers.optional & (not steered))
-    search = Improvement(space, outages, _start(run.baseline))
+    search = Improvement(Record(space, outages, _start(run.baseline)))
     search.run([_start(failed) for failed in run.tried[:-1] if small])
     other_lines = run.task.real_prices and not formulation.nonlinear
     if other_lines and (small or search.best.simulation.violations):
@@ -74,11 +75,11 @@ def improved(
         search.run([_start(plain.baseline)])
     if not search.best.trial.holds:
         raise run.failure()
-    reasons, searched = search.reasons(), time.monotonic()
+    reasons, searched = checked_reasons(search.record), time.monotonic()
     sizing = by_discrete_choice(search.best.problem, search.best.trial, solver)
     sizing = replace(sizing, method="discrete", seconds=time.monotonic() - searched)
     note = ", but [expansion] has routing decide" if steered else ", which no simulation confirmed"
-    figures = search.figures() | {"seconds": searched - started}
+    figures = search.record.figures() | {"seconds": searched - started}
     return Planned(run, sizing, _with_note(reasons, note), figures)
 
 
