@@ -9,7 +9,7 @@ import numpy as np
 
 from twophase.improvement.estimate import Estimate
 from twophase.improvement.space import Choices, DesignSpace
-from twophase.model.arrays import sum_by
+from twophase.model.arrays import Floats
 from twophase.model.cases import Outages, largest_plants
 from twophase.routing.route import Route, RoutingReport
 from twophase.simulation.capacity import load_share
@@ -18,6 +18,7 @@ from twophase.sizing.discrete import optimised, settled
 from twophase.sizing.polish import polished
 from twophase.sizing.problem import AS_IT_IS, SizingProblem, Trial
 from twophase.sizing.relief import relieved
+from twophase.sizing.repair import repaired
 from twophase.sizing.rounding import rounded_up
 
 _ROOM = 1.01  # for a plant that is to cover a load, which the estimate knows only so well
@@ -94,14 +95,11 @@ class Confirmer:
             found = Candidate(problem, self._optimised(problem, start))
             for other in _other_starts(problem, start, found.trial):
                 found = better(found, Candidate(problem, self._optimised(problem, other)))
-        bought_w = sum_by(
-            np.flatnonzero(problem.plants), found.simulation.added_w, len(problem.plants)
-        )
-        if len(problem.district.plants) > 1 and np.any(bought_w > problem.route.added_w + 1.0):
-            # What a later case had to buy, the dispatch of the earlier ones may use too.
-            route = replace(problem.route, added_w=np.maximum(bought_w, problem.route.added_w))
-            larger = self._problem(route, problem.failing)
-            found = better(found, Candidate(larger, larger.trial(found.trial.size)))
+        for added_w in _larger_plans_w(found):
+            larger = self._problem(replace(problem.route, added_w=added_w), problem.failing)
+            with self._counting(larger):
+                trial = repaired(larger, larger.trial(found.trial.size))
+                found = better(found, Candidate(larger, trial))
         return found
 
     @staticmethod
@@ -133,3 +131,26 @@ def _other_starts(problem: SizingProblem, start: Trial, sized: Trial) -> Iterato
     if len(problem.district.plants) > 1 and np.any(may_grow & full & (sized.size == AS_IT_IS)):
         # An old pipe may be throttling a cheap plant.
         yield problem.trial(sized.size, sized.simulation, may_grow)
+
+
+def _larger_plans_w(design: Candidate) -> Iterator[Floats]:
+    """Capacities to add, by the district's plants, now that the true loads are known."""
+    problem, simulation = design.problem, design.simulation
+    plants, rows = problem.district.plants, np.flatnonzero(problem.plants)
+    if len(plants) < 2:
+        return
+    planned_w = problem.route.added_w.copy()
+    if np.any(simulation.added_w > planned_w[rows] + 1.0):
+        # What a later case had to buy, the dispatch of the earlier ones may use too.
+        planned_w[rows] = np.maximum(planned_w[rows], simulation.added_w)
+        yield planned_w
+    # The cheapest plant that can grow takes over the least that dearer ones give in any case.
+    eur_kwh = problem.prices.heat_delivered
+    growing = np.flatnonzero((simulation.added_w > 0) & (planned_w[rows] < plants.addable_w))
+    for plant in growing[np.argsort(eur_kwh[growing], stable=True)[:1]]:
+        dearer_w = [s.plant_heat_w @ (eur_kwh > eur_kwh[plant]) for s in simulation.states]
+        if least_w := min((w for w in dearer_w if w > 1.0), default=0.0):
+            grown_w = planned_w.copy()
+            wanted_w = _ROOM * (simulation.added_w[plant] + least_w)
+            grown_w[rows[plant]] = min(wanted_w, plants.addable_w[plant])
+            yield grown_w

@@ -235,7 +235,11 @@ class SizingNlp:
 
         pumping = prices.electricity * pumping_hours * self._pump_power_w() / KW
         fuel = self._mean(prices.heat_delivered, Basis.HEAT_DELIVERED) * delivered_kwh
-        fuel += self._mean(prices.heat_lost, Basis.HEAT_LOST) * loss_hours * self._lost_w() / KW
+        # To first order about the start: the product of mix and loss would fill the Hessian.
+        start_kwh = self.start.costs.quantities[Basis.HEAT_LOST] * np.ones(len(prices.heat_lost))
+        start_eur_kwh = np.average(prices.heat_lost, weights=start_kwh + 1e-9)
+        fuel += self._mean(prices.heat_lost, Basis.HEAT_LOST) * start_kwh.sum()
+        fuel += start_eur_kwh * (loss_hours * self._lost_w() / KW - start_kwh.sum())
         pipes = prices.pipe_investment * casadi.dot(length_m, self.cost_eur_m)
         return pumping + fuel + pipes
 

@@ -79,4 +79,6 @@ class NlpBuilder:
         symbols, x_low, x_high = zip(*self._variables, strict=True)
         rows, row_low, row_high = zip(*self._rows, strict=True)
         bounds = (np.concatenate(side) for side in (x_low, x_high, row_low, row_high))
-        return Nlp(casadi.vertcat(*symbols), objective, casadi.vertcat(*rows), *bounds)
+        return Nlp(
+            casadi.vertcat(*symbols), objective, casadi.densify(casadi.vertcat(*rows)), *bounds
+        )

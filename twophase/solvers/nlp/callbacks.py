@@ -18,7 +18,7 @@ class Callbacks:
         self._nlp, self.iterations = nlp, 0
         self.shape = len(nlp.row_low), len(nlp.x_low)  # of the Jacobian
         self._objective = casadi.Function("objective", [nlp.x], [nlp.objective])
-        self._rows = casadi.Function("rows", [nlp.x], [casadi.densify(nlp.rows)])
+        self._rows = casadi.Function("rows", [nlp.x], [nlp.rows])
         gradient = casadi.densify(casadi.gradient(nlp.objective, nlp.x))
         self._gradient = casadi.Function("gradient", [nlp.x], [gradient])
         self._jacobian = casadi.Function("jacobian", [nlp.x], [casadi.jacobian(nlp.rows, nlp.x)])
