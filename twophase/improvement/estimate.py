@@ -68,13 +68,15 @@ class Estimator:
         estimates = (self._priced(flows, flows.generation(guess)) for guess in guesses)
         return min(estimates, key=lambda estimate: estimate.net_eur)
 
-    def _priced(self, flows: "_Flows", generation: Generation) -> Estimate:
-        summed, design, forced, warm = flows.by_pipe(generation.heat_w)
+    def _priced(self, flows: "_Flows", guess: Generation) -> Estimate:
+        summed, design, forced, warm = flows.by_pipe(guess.heat_w)
         generation = flows.generation(self._conductance_w_k(flows, design)[:, None] * warm)
         consumers_eur = (self.space.prices.consumer + self.pumping_eur) @ flows.choices.consumers
         net_eur = self._pipes_eur(flows.rows, design, forced) + generation.cost_eur + consumers_eur
         spread = [sum_by(flows.rows, values, len(self.pipes)) for values in (summed, flows.looped)]
-        return Estimate(float(net_eur), spread[0], generation.added_w, spread[1] > 0)
+        # The pipes are cold only while the sites of the guess are built.
+        added_w = np.where(generation.added_w > 0, generation.added_w, guess.added_w)
+        return Estimate(float(net_eur), spread[0], added_w, spread[1] > 0)
 
     def _through_a_building(self, choices: Choices) -> bool:
         ends = np.r_[self.pipes.start[choices.pipes], self.pipes.end[choices.pipes]]
