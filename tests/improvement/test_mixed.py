@@ -11,6 +11,11 @@ from tests.mixed import mixed_district, mixed_tables
 SIZE = {"nodes": 7, "loops": 2, "consumers": 5}
 
 
+def seeds(quick, slow):
+    more = [pytest.param(seed, marks=pytest.mark.slow) for seed in slow]
+    return pytest.mark.parametrize("seed", [*quick, *more])
+
+
 def designed(tables, outages, method="discrete"):
     try:
         return twophase.design(twophase.make_district(**tables), method, outages=outages)
@@ -22,7 +27,7 @@ def annual(design, key="net"):
     return design.summary["annual_eur"][key]
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 6, 177, 210, 212, 271])
+@seeds([177, 210, 271], slow=[0, 1, 2, 3, 6, 65, 212, 277])
 def test_the_design_is_as_good_as_enumerations_best(seed):
     district, outages = mixed_district(seed)
     found = twophase.design(district, outages=outages)
@@ -50,7 +55,7 @@ def extra(seed):
     ][seed % 3]
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 4, 5, 6])
+@seeds(range(3), slow=range(3, 9))
 def test_one_more_option_never_makes_the_design_dearer(seed):
     tables, outages = mixed_tables(seed, **SIZE)
     name, row = extra(seed)
@@ -62,7 +67,7 @@ def test_one_more_option_never_makes_the_design_dearer(seed):
     assert mended or annual(after) <= annual(before) + 1e-3 * annual(before, "total")
 
 
-@pytest.mark.parametrize("seed", range(20, 25))
+@seeds([20, 21], slow=range(22, 26))
 def test_row_order_rounding_and_storage(seed):
     """The order of rows changes nothing, `round` is no better, and the result simulates again."""
     tables, outages = mixed_tables(seed, **SIZE)
@@ -85,7 +90,7 @@ def test_row_order_rounding_and_storage(seed):
         assert again.plants.heat_kw.tolist() == pytest.approx(found.plants.heat_kw.tolist(), 1e-4)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@seeds([0], slow=[1, 2])
 def test_no_pipe_is_wider_than_its_feeder(seed):
     pipes = twophase.design(twophase.generate(60, seed=seed)).pipes
     feeder_dn = pipes["from"].map(pipes.set_index("to").dn)

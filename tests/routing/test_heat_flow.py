@@ -225,6 +225,7 @@ def test_the_lagrangian_bound_is_close_to_the_optimum_without_capacities(seed, k
     assert 0.99 * relaxed_eur < bound <= solved(given).report.objective_eur + 1e-6
 
 
+@pytest.mark.slow
 def test_a_city_is_searched_by_lagrangian_bound_and_annealing(caplog):
     """Against the solver alone, on the same model."""
     given = twophase.generate(260, layout="grid", loops=62, seed=1)
