@@ -16,7 +16,8 @@ from twophase.model.district import District
 from twophase.model.errors import quoted
 from twophase.simulation.limits import GRADIENT, PLANT_CAPACITY, UNSUPPLIED, Limit
 
-_WORK = 40_000  # pipes simulated for the reasons: a few seconds
+# Pipes simulated for the reasons, a few seconds' worth; fewer where sizing them takes longer.
+_WORK, _LARGE = 40_000, 1_000
 
 
 class Reason(NamedTuple):
@@ -115,7 +116,8 @@ def left_out_reasons(space: DesignSpace, design: Candidate) -> dict[int, Reason]
 
 def checked_reasons(record: Record) -> dict[int, Reason]:
     """Simulated, the nearest to paying first. One that turns out to pay is connected."""
-    space, most_work = record.space, record.confirmer.work + _WORK
+    space = record.space
+    most_work = record.confirmer.work + _WORK // (1 + len(space.district.pipes) // _LARGE)
     while True:
         design, reasons = record.best, left_out_reasons(space, record.best)
         rows = sorted(reasons, key=lambda row: -np.nan_to_num(reasons[row].gain_eur, nan=0.0))

@@ -22,9 +22,9 @@ from twophase.progress import log
 from twophase.routing.exclusion import least_valuable
 from twophase.routing.search import Step, run_steps
 
-# Divided by the number of pipes, these give the most rounds of the steps, sweeps of an annealing,
-# and estimates of one search among neighbours.
-_ROUNDS, _SWEEPS, _ESTIMATES = 8_000, 400_000, 40_000
+# Divided by the number of pipes, these give the most rounds of the steps, trees or restarts of a
+# knapsack, sweeps of an annealing, and estimates of one search among neighbours.
+_ROUNDS, _TREES, _SWEEPS, _ESTIMATES = 3_000, 5_000, 400_000, 40_000
 _MOST_ROUNDS, _MOST_ESTIMATES, _LEAST_ESTIMATES = 4, 400, 12
 _FIRST_SWAPS = Annealing(1.5, 0.15, 40)
 _FURTHER_SWAPS, _MEDIUM = (Annealing(4.0, 1.5, 100), Annealing(1.0, 0.5, 60)), 7_000  # pipes
@@ -114,7 +114,7 @@ class Improvement:
         idle = np.flatnonzero(~running & (plants.most_w > 0))
         sets = [running] * bool(running.any())
         sets += [running | (np.arange(len(plants)) == plant) for plant in idle]
-        for roots in sets[: max(1, _ROUNDS // self.size)]:
+        for roots in sets[: max(1, _TREES // self.size)]:
             self._chosen(ExtensionTree(self.space, self.best, roots, shortest))
 
     def _chosen(self, tree: ExtensionTree, margin: float = 1.0) -> Candidate:
@@ -126,13 +126,13 @@ class Improvement:
     def _restart(self, _: float) -> None:
         """Streets and consumers hold each other in place; more or fewer consumers shake that."""
         self._restarted = True
-        for margin in _MARGINS[: _ROUNDS // self.size]:
-            design = self.best
-            for step, share in enumerate((margin, 1.0, 1.0)):
-                if design.trial.holds and design.choices.plants.any():
-                    design = self._swapped(design, _FIRST_SWAPS) if step else design
-                    tree = ExtensionTree(self.space, design, design.choices.plants, step > 0)
-                    design = self._chosen(tree, share)
+        for margin in _MARGINS[: _TREES // self.size]:
+            if not self.best.choices.plants.any():
+                return
+            tree = ExtensionTree(self.space, self.best, self.best.choices.plants, shortest=False)
+            other = self._swapped(self._chosen(tree, margin), _FIRST_SWAPS)
+            if other.trial.holds and other.choices.plants.any():
+                self._chosen(ExtensionTree(self.space, other, other.choices.plants, shortest=True))
 
     def _swapped(self, design: Candidate, annealing: Annealing) -> Candidate:
         flowing = design.trial.holds and design.simulation.peak.stream.moving.any()
