@@ -28,6 +28,7 @@ _SMALL = 300
 # With so many optional consumers, the last per cent of the gap takes most of routing's time, and
 # the improvement stage chooses them again anyway.
 _MANY, _START_GAP = 100, 0.03
+_POOR_GAP = 0.1  # the corrections left no time for a good route
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,8 @@ def improved(
     search = Improvement(Record(space, outages, _start(run.baseline)))
     search.run([_start(failed) for failed in run.tried[:-1] if small])
     other_lines = run.task.real_prices and not formulation.nonlinear
-    if other_lines and (small or search.best.simulation.violations):
+    cut_short = len(run.tried) > 1 and (run.route.report.gap or 0.0) > _POOR_GAP
+    if other_lines and (small or search.best.simulation.violations or cut_short):
         plain = routing_run(formulation, replace(task, real_prices=False), limit_s, outages)
         search.run([_start(plain.baseline)])
     if not search.best.trial.holds:
