@@ -78,7 +78,6 @@ def job(name, district, *flags):
 def scale():
     for size in (100, 1000, 3000, 10_000):
         yield job("grid", twophase.generate(size, layout="grid"))
-    yield job("town", twophase.generate(10_000))
     three = twophase.generate(3240, layout="grid", loops=120, plants=3)
     yield job("grid, three plants, gap 2 %", three, "--gap", "0.02")
 
@@ -86,7 +85,7 @@ def scale():
 def city():
     """With its ordinary prices. resilience.py has the same city at the paper's."""
     meshed = twophase.generate(3187, layout="city", candidates=610)
-    for flags in (("--routing", "heat-flow"), ("--routing", "hydraulic"), ("--outages", "5")):
+    for flags in (("--routing", "hydraulic"), ("--outages", "5")):
         yield job(" ".join(flags), meshed, *flags, "--gap", "0.025")
 
 
