@@ -20,17 +20,16 @@ def with_decisions(simulation: Simulation) -> District:
     so its set flow may lead to another. Then that plant must be the one to balance.
     """
     district, peak = simulation.district, simulation.peak
-    best = _with_set_flows(peak, _balancing_rank(simulation))
-    feeders = np.flatnonzero(peak.plant_flow_kg_s > 0)
+    rank, feeders = _balancing_rank(simulation), np.flatnonzero(peak.plant_flow_kg_s > 0)
+    best = _with_set_flows(peak, rank)
     if district.settings.demand.simultaneity != "none" and len(feeders) > 1:
+        least_kg_s = _off_kg_s(best, peak)
         for plant in feeders:
-            if (off_kg_s := _off_kg_s(best, peak)) < _SAME_FLOW * peak.plant_flow_kg_s.sum():
+            if least_kg_s < _SAME_FLOW * peak.plant_flow_kg_s.sum():
                 break
-            rank = np.where(
-                np.arange(len(district.plants)) == plant, np.inf, _balancing_rank(simulation)
-            )
-            other = _with_set_flows(peak, rank)
-            best = other if _off_kg_s(other, peak) < off_kg_s else best
+            other = _with_set_flows(peak, np.where(np.arange(len(rank)) == plant, np.inf, rank))
+            if (off_kg_s := _off_kg_s(other, peak)) < least_kg_s:
+                best, least_kg_s = other, off_kg_s
     return enlarged(best, simulation.plant_heat_w)
 
 
