@@ -49,6 +49,14 @@ def test_round_does_not_claim_that_none_pays():
     assert not any("pays" in text for text in twophase.design(given, "round").summary["warnings"])
 
 
+def test_a_reward_that_connects_nobody_does_not_claim_that_none_pays():
+    reward = {"expansion.reward_eur_kwh": 0.001}
+    given = district([("P", "a", 900)], [("a", 10, {"status": "optional"})], settings=reward)
+    summary = twophase.design(given, routing="hydraulic").summary
+    assert summary["consumers_connected"] == 0
+    assert not any("pays" in text for text in summary["warnings"])
+
+
 def test_the_loss_of_a_consumer_left_out_is_that_of_requiring_it():
     def design(status):
         pipes = [("P", "a", 100), ("a", "far", 700)]

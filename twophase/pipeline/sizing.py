@@ -39,6 +39,7 @@ class Planned:
     sizing: SizingResult
     reasons: Mapping[int, Reason]  # by the row of each consumer that is left out
     improvement: Mapping[str, float] | None = None  # its figures for the summary
+    consumers_searched: bool = False  # at real prices, in groups too
 
 
 def sized_as_routed(run: RoutingRun, method: Method, solver: NlpSolver) -> Planned:
@@ -82,7 +83,7 @@ def improved(
     sizing = replace(sizing, method="discrete", seconds=time.monotonic() - searched)
     note = ", but [expansion] has routing decide" if steered else ", which no simulation confirmed"
     figures = search.record.figures() | {"seconds": searched - started}
-    return Planned(run, sizing, _with_note(reasons, note), figures)
+    return Planned(run, sizing, _with_note(reasons, note), figures, not steered)
 
 
 def _start(sizing: SizingResult) -> Candidate:

@@ -110,7 +110,7 @@ def _warnings(planned: Planned) -> Iterator[str]:
             "corrected limits. Its gap is about the corrected model."
         )
     if not planned.sizing.problem.route.consumers.any():
-        checked = planned.improvement and all(reason.gain_eur <= 0 for reason in reasons)
+        checked = planned.consumers_searched and all(reason.gain_eur <= 0 for reason in reasons)
         yield (
             "None pays at these prices, alone or in a group."
             if checked
