@@ -1,7 +1,11 @@
 """The same small town in every format, coordinate system and encoding."""
 
 import json
+import select
+import shutil
+import socket
 import warnings
+from pathlib import Path
 
 import geopandas
 import pandas as pd
@@ -277,3 +281,73 @@ def test_real_towns_go_from_raw_files_to_a_feasible_design(
     summary = json.loads((tmp_path / "design" / "summary.json").read_text())
     assert (summary["feasible"], summary["consumers_connected"]) == (True, count)
     assert_sound(twophase.read_district(tmp_path / "design"))
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "shp", "geojson", "fgb"])
+@pytest.mark.parametrize("folder", ["new!", "a#b?c;d"])
+def test_odd_paths_capital_suffixes_and_zipped_folders(tmp_path, suffix, folder):
+    (tmp_path / "plain").mkdir()
+    saved(
+        houses(),
+        tmp_path / "plain" / f"houses.{suffix}",
+        **{"spatial_index": False} if suffix == "fgb" else {},
+    )
+    place = (tmp_path / "plain").rename(tmp_path / folder)
+    town(STREETS, place / f"houses.{suffix}")
+    archive = Path(shutil.make_archive(tmp_path / "h", "zip", tmp_path, folder))
+    town(STREETS, archive.rename(place / "H.ZIP"))
+    for file in place.iterdir():
+        file.rename(file.with_name(file.name.upper()))
+    town(STREETS, place / f"HOUSES.{suffix.upper()}")
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "shp", "geojson", "fgb", "osm", "xml", "zip"])
+def test_a_virtual_layer_under_another_suffix_reads_no_other_file(tmp_path, suffix):
+    source = f"<SrcDataSource>{saved(layer(STREETS), tmp_path / 'other.gpkg')}</SrcDataSource>"
+    virtual = (
+        f'<OGRVRTDataSource><OGRVRTLayer name="other">{source}</OGRVRTLayer></OGRVRTDataSource>'
+    )
+    (tmp_path / f"streets.{suffix}").write_text(virtual)
+    with pytest.raises(twophase.InputError, match=f"streets.{suffix}: it cannot be"):
+        town(tmp_path / f"streets.{suffix}", houses())
+
+
+@pytest.mark.parametrize("key", ["crs", "CRS", "\\u0063rs"])
+def test_a_linked_coordinate_system_is_not_fetched(tmp_path, key):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        link = {
+            "type": "link",
+            "properties": {"href": f"http://127.0.0.1:{server.getsockname()[1]}/a"},
+        }
+        collection = json.loads(houses().to_json(drop_id=True)) | {"crs": link}
+        collection["features"][0]["geometry"]["crs"] = link
+        (tmp_path / "h.geojson").write_text(json.dumps(collection).replace('"crs"', f'"{key}"'))
+        assert "is not followed" in town(STREETS, tmp_path / "h.geojson").notes[0]
+        assert not select.select([server], [], [], 0)[0]
+
+
+def test_sheets_are_found_by_their_role(tmp_path):
+    with pd.ExcelWriter(tmp_path / "town.xlsx") as book:
+        for name, frame in (
+            ("Buildings", houses()),
+            ("Plant", layer([(0, 0)])),
+            ("Streets", layer(STREETS)),
+        ):
+            frame.to_wkt().to_excel(book, sheet_name=name, index=False)
+    town(tmp_path / "town.xlsx", tmp_path / "town.xlsx", plants=tmp_path / "town.xlsx")
+
+
+def test_units_in_a_layers_names_are_followed():
+    plants = layer([(0, 0)], capacity_mw=[0.5])
+    district = town(STREETS, houses(peak_mw=[0.0125, 0.03]), plants=plants, peak_column="peak_mw")
+    assert list(district.plants.capacity_w) == [500e3]
+    with pytest.raises(twophase.InputError, match="'capacity' looks like capacity_kw"):
+        town(STREETS, houses(), plants=layer([(0, 0)], capacity=[0.5]))
+    with pytest.raises(twophase.InputError, match="Give it as --annual-column"):
+        town(STREETS, houses(kwh=[1, 2]), peak_column="kwh")
+
+
+def test_a_fault_in_a_layers_column_names_the_layer(tmp_path):
+    path = saved(houses(return_c=[95, 40]), tmp_path / "houses.gpkg")
+    with pytest.raises(twophase.InputError, match=r"^houses\.gpkg, id 'b1': return_c"):
+        town(STREETS, path)

@@ -1,20 +1,28 @@
 import csv
+import re
+import shutil
 import zipfile
+from contextlib import suppress
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import xlwt
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from openpyxl import Workbook
 
 import twophase
 from twophase import InputError
+from twophase.io.load import read_load
+from twophase.io.remarks import Remarks
 from twophase.io.tables import files as tables
 from twophase.io.tables import text, workbook
 from twophase.io.tables.files import read_table, write_table
 from twophase.io.tables.raw import RawTable
+from twophase.model.plausibility import input_warnings
 
 EXPECTED = ("id", "node", "peak_kw")
 CLEAN = "id,node,peak_kw\n007,Müllerstraße,12.5\nb,n2,1234\n"
@@ -129,7 +137,7 @@ def test_a_code_page_is_told_by_its_letters(words, page, monkeypatch):
         ("id;peak_kw;area\na;1.234;12,5\n", 1234),
         ("id;peak_kw;area\na;1.234;12.5\n", 1.234),
         ("id;peak_kw;annual_kwh\na;1.234;2.468.000\n", 1234),
-        ("id\tpeak_kw\tx\na\t1,234\t0.5\n", 1234),
+        ("id\tpeak_kw\tarea\na\t1,234\t0.5\n", 1234),
         ("id;peak_kw\na;−1.234,5\n", -1234.5),
     ],
 )
@@ -172,8 +180,8 @@ def test_what_is_no_number_is_named(read, cell):
         ("id,node,peak_kw,Peak kW\na,n,1,2\n", "appears twice", None),
         ("\n , \n", "empty", None),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "not a text file", None),
-        (b"PK\x03\x04 cut short", "not a readable xlsx", None),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", "old xls", None),
+        (b"PK\x03\x04 cut short", "not a readable workbook", None),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "without a password", None),
         (CLEAN.encode() + b"c,S\xfcd,1\n", "mixed", 4),
     ],
 )
@@ -336,3 +344,112 @@ def test_a_district_from_a_spreadsheet_equals_the_clean_one(districts, tmp_path)
     assert saved.settings == clean.settings
     for name, table in saved.tables().items():
         pd.testing.assert_frame_equal(table.rename(columns=str.lower), clean.tables()[name])
+
+
+def test_old_and_open_workbooks_give_what_their_cells_show(tmp_path):
+    rows = [EXPECTED, ["007", "Müller  2", 1.234], [7, datetime(2020, 1, 2), "12,5"]]
+    old = xlwt.Workbook()
+    sheet, date = old.add_sheet("a"), xlwt.easyxf(num_format_str="DD.MM.YYYY")
+    for (line, column), cell in np.ndenumerate(np.array(rows, dtype=object)):
+        sheet.write(line, column, cell, *[date] * isinstance(cell, datetime))
+    old.save(tmp_path / "a.xls")
+    pd.DataFrame(rows).to_excel(str(tmp_path / "a.ods"), header=False, index=False)
+    for name in ("a.xls", "a.ods"):
+        table = read_table(tmp_path / name, EXPECTED)
+        assert (cells(table, "id"), cells(table, "node")) == (
+            ["007", "7"],
+            ["Müller  2", "2020-01-02"],
+        )
+        assert numbers(table) == [1.234, 12.5]
+    sheet.row(3).set_cell_error(2, "#DIV/0!")
+    old.save(tmp_path / "a.xls")
+    assert "#DIV/0!" in read_table(tmp_path / "a.xls", EXPECTED).numbers("peak_kw")[1][2][0]
+
+
+def test_a_row_repeated_a_million_times_is_refused_before_it_is_built(tmp_path):
+    pd.DataFrame({"id": ["a"]}).to_excel(str(tmp_path / "a.ods"), index=False)
+    with (
+        zipfile.ZipFile(tmp_path / "a.ods") as old,
+        zipfile.ZipFile(tmp_path / "b.ods", "w") as new,
+    ):
+        repeated = b'<table:table-row table:number-rows-repeated="1000000000">'
+        new.writestr("content.xml", old.read("content.xml").replace(b"<table:table-row>", repeated))
+    with pytest.raises(InputError, match="limit of 100 rows"):
+        read_table(tmp_path / "b.ods", most_rows=100)
+
+
+PIECES = [
+    *',;\t|"\r\n .-+eE0129\x00',
+    "id",
+    "node",
+    "peak_kw",
+    "sep=",
+    "1.234",
+    "DN ",
+    "\ufeff",
+    "ü",
+    "\r\n",
+]
+scraps = st.lists(st.sampled_from(PIECES), max_size=30).map("".join)
+
+
+@settings(max_examples=300)
+@given(
+    scraps, st.sampled_from(["utf-8", "utf-16", "utf-16-be", "cp1252"]), st.sampled_from([2, 100])
+)
+def test_any_text_gives_a_table_and_a_load_or_a_clear_error(tmp_path, content, encoding, most_rows):
+    (tmp_path / "any.csv").write_bytes(content.encode(encoding, "ignore"))
+    with suppress(InputError):
+        assert len(read_table(tmp_path / "any.csv", EXPECTED, most_rows)) <= most_rows
+    with suppress(InputError):
+        assert np.isfinite(read_load(tmp_path / "any.csv", 500, Remarks())[0]).all()
+
+
+@settings(max_examples=300)
+@given(st.lists(st.text("0123456789.,eE+-−' \xa0٣²", max_size=8), min_size=1, max_size=4))
+def test_any_cell_is_a_finite_number_or_a_named_fault(texts):
+    table = RawTable.from_frame("a.csv", pd.DataFrame({"peak_kw": texts}))
+    values, faults = table.numbers("peak_kw")
+    for index, cell in enumerate(table.cells["peak_kw"]):
+        assert np.isfinite(values[index]) == (cell != "" and index not in faults)
+    assert len(table.doubts("peak_kw")) <= 1
+
+
+@settings(max_examples=150)
+@given(st.data())
+def test_any_damage_to_a_district_gives_a_district_or_a_clear_error(tmp_path, data):
+    stored = Path(__file__).parent / "format_1"
+    shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
+    file = data.draw(st.sampled_from(sorted(tmp_path.glob("*.[ct][so]*"))))
+    parts = re.split(r"([,\n=])", file.read_text())
+    junk = (
+        st.sampled_from(["", "0", "-1", "1e300", "1e-300", "a", "1,5", "z", "load_mw_x", "[1]"])
+        | scraps
+    )
+    for _ in range(2):
+        parts[data.draw(st.integers(0, len(parts) - 1))] = data.draw(junk)
+    file.write_text("".join(parts), encoding="utf-8")
+    try:
+        assert all(input_warnings(twophase.check(tmp_path)))
+    except InputError as error:
+        assert all(problem.remedy for problem in error.problems)
+
+
+@settings(max_examples=40)
+@given(
+    st.sampled_from(["xlsx", "ods", "xls"]),
+    st.floats(0, 1, exclude_max=True),
+    st.binary(max_size=8),
+)
+def test_any_damage_to_a_workbook_gives_a_table_or_a_clear_error(tmp_path, suffix, place, junk):
+    path = tmp_path / f"a.{suffix}"
+    if suffix == "xls":
+        shutil.copy(Path(__file__).parent / "cases/xls-ods-called-missing/d/consumers.xls", path)
+    else:
+        pd.DataFrame([["a", "n", 1]], columns=EXPECTED).to_excel(str(path), index=False)
+    content = bytearray(path.read_bytes())
+    start = int(place * len(content))
+    content[start : start + len(junk)] = junk
+    path.write_bytes(content)
+    with suppress(InputError):
+        assert read_table(path, EXPECTED).cells

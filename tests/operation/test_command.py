@@ -8,6 +8,7 @@ import pytest
 import twophase
 from tests.operation.networks import line
 from twophase.io.load import read_load
+from twophase.io.remarks import Remarks
 
 
 @pytest.fixture
@@ -38,7 +39,7 @@ def load_file(tmp_path):
     ],
 )
 def test_a_load_file_is_read_however_it_was_saved(load_file, text, encoding):
-    shares, hours = read_load(load_file(text, encoding), 500)
+    shares, hours = read_load(load_file(text, encoding), 500, Remarks())
     assert shares.tolist() == [0.5, 1, 0.5]
     assert hours is None
 
@@ -58,7 +59,7 @@ def test_a_load_file_is_read_however_it_was_saved(load_file, text, encoding):
 )
 def test_a_bad_load_file_is_named_with_its_rows(load_file, text, words):
     with pytest.raises(twophase.InputError, match=words):
-        read_load(load_file(text), 500)
+        read_load(load_file(text), 500, Remarks())
 
 
 def test_the_command_writes_what_python_returns(cli, network, load_file, tmp_path):

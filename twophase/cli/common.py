@@ -3,21 +3,25 @@
 import logging
 import sys
 import time
-import tomllib
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from twophase.io.setting_values import setting_value
 from twophase.model.errors import InputError, Problem, quoted
 from twophase.progress import log
 
 DistrictArgument = Annotated[
     Path,
-    typer.Argument(metavar="DISTRICT", help="A district or design folder.", show_default=False),
+    typer.Argument(
+        metavar="DISTRICT",
+        help="A district or design: a folder, zip or workbook.",
+        show_default=False,
+    ),
 ]
 OutOption = Annotated[
     Path,
@@ -27,14 +31,6 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a setting. Repeatable."),
 ]
-
-
-def setting_value(text: str) -> Any:
-    """A value as in settings.toml; a bare word needs no quotes."""
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return text.strip()
 
 
 def overrides(assignments: list[str] | None) -> dict[str, Any]:
@@ -55,6 +51,10 @@ def harmless(text: str) -> str:
         ascii(c)[1:-1] if c != "\n" and unicodedata.category(c) in ("Cc", "Cf", "Cs") else c
         for c in text
     )
+
+
+def remarks(notes: Iterable[str], warnings: Iterable[str]) -> list[str]:
+    return [*(f"Note: {note}" for note in notes), *(f"Warning: {text}" for text in warnings)]
 
 
 def say(text: str) -> None:

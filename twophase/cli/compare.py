@@ -7,8 +7,9 @@ import typer
 
 import twophase
 from twophase.cli import plan
-from twophase.cli.common import OutOption, SetOption, overrides, say, setting_value
+from twophase.cli.common import OutOption, SetOption, overrides, say
 from twophase.io.folders import check_target
+from twophase.io.setting_values import setting_value
 from twophase.model.errors import InfeasibleError, InputError, Problem, SolverError, quoted
 from twophase.solvers.outcome import Outcome
 

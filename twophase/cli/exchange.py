@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import twophase
-from twophase.cli.common import DistrictArgument, OutOption, SetOption, overrides, say
+from twophase.cli.common import DistrictArgument, OutOption, SetOption, overrides, remarks, say
 from twophase.cli.plan import OutagesOption, RoutingOption, outage_count
 from twophase.io.folders import check_target
 from twophase.model.errors import InputError, Problem, quoted
@@ -39,12 +39,17 @@ def _option(metavar: str, text: str) -> Any:
 
 
 LayerOption = Annotated[str | None, _option("NAME", "The layer or sheet, if there are several.")]
+WhereOption = Annotated[
+    list[str] | None, _option("C=V,V", "Only the features with these values; or C!=V. Repeatable.")
+]
 
 
 def gis(
-    streets: Annotated[Path, _option("F", "Centre lines, or an OpenStreetMap extract.")],
     buildings: Annotated[Path, _option("F", "Points, footprints, or a table with coordinates.")],
     out: OutOption,
+    streets: Annotated[
+        Path | None, _option("F", "Centre lines, or an OpenStreetMap extract.")
+    ] = None,
     plants: Annotated[Path | None, _option("F", "The plants' sites.")] = None,
     plant: Annotated[
         list[str] | None, _option("X,Y", "A plant, in the streets' coordinates. Repeatable.")
@@ -57,15 +62,22 @@ def gis(
         str | None,
         typer.Option("--crs", metavar="CRS", help="Of files that carry none, as in EPSG:25832."),
     ] = None,
-    existing: Annotated[Path | None, _option("F", "Pipes in the ground, with their sizes.")] = None,
-    dn_column: Annotated[str | None, _option("C", "The existing pipes' nominal size.")] = None,
+    existing: Annotated[
+        list[Path] | None, _option("F", "Pipes in the ground, with their sizes. Repeatable.")
+    ] = None,
+    dn_column: Annotated[str | None, _option("C", "The existing pipes' DN or type name.")] = None,
+    diameter_column: Annotated[str | None, _option("C", "Or their bore, in m or mm.")] = None,
     id_column: Annotated[str | None, _option("C", "The buildings' ids.")] = None,
     x_column: Annotated[str | None, _option("C", "Easting or longitude in their table.")] = None,
     y_column: Annotated[str | None, _option("C", "Northing or latitude in their table.")] = None,
     streets_layer: LayerOption = None,
     buildings_layer: LayerOption = None,
     plants_layer: LayerOption = None,
-    existing_layer: LayerOption = None,
+    existing_layer: Annotated[list[str] | None, _option("NAME", "Likewise. Repeatable.")] = None,
+    streets_where: WhereOption = None,
+    buildings_where: WhereOption = None,
+    plants_where: WhereOption = None,
+    existing_where: WhereOption = None,
     snap: Annotated[float, _option("METRES", "Join a line's end to a line this near.")] = 1.0,
     max_distance: Annotated[
         float | None,
@@ -77,9 +89,9 @@ def gis(
 ) -> None:
     """Make a district from streets, buildings and plants, and clean their geometry.
 
-    A file may be a GeoPackage, Shapefile, GeoJSON, CSV or xlsx.
+    A file may be a GeoPackage, Shapefile, GeoJSON, CSV or workbook, or a zip file of one.
     """
-    check_target(out, "district", [streets, buildings, plants, existing])
+    check_target(out, "district", [streets, buildings, plants, *(existing or [])])
     district = twophase.import_gis(
         streets,
         buildings,
@@ -92,6 +104,7 @@ def gis(
         crs=crs,
         existing=existing,
         dn_column=dn_column,
+        diameter_column=diameter_column,
         id_column=id_column,
         x_column=x_column,
         y_column=y_column,
@@ -99,6 +112,10 @@ def gis(
         buildings_layer=buildings_layer,
         plants_layer=plants_layer,
         existing_layer=existing_layer,
+        streets_where=streets_where,
+        buildings_where=buildings_where,
+        plants_where=plants_where,
+        existing_where=existing_where,
         snap=snap,
         max_distance=max_distance,
         connections=connections,
@@ -170,6 +187,7 @@ def _place(text: str) -> tuple[float, float]:
 
 def _deliver(district: "ImportedDistrict", out: Path) -> None:
     from twophase.io.imported import PLACES_FILE, REPAIRS_FILE
+    from twophase.model.plausibility import input_warnings
 
     district.write(out)
     pipes, consumers = district.pipes, district.consumers
@@ -180,6 +198,7 @@ def _deliver(district: "ImportedDistrict", out: Path) -> None:
         f"{pipes.length_m.sum():,.0f} m",
         f"Plants     {len(district.plants):,}",
         *(textwrap.fill(f"- {note}", 100, subsequent_indent="  ") for note in district.notes),
+        *remarks([], input_warnings(district)),
     ]
     if len(district.repairs):
         lines.append(f"Every repair is listed in {out / REPAIRS_FILE}")

@@ -3,6 +3,7 @@
 import io
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -10,7 +11,7 @@ import typer
 from twophase import __version__
 from twophase.cli import compare, exchange, generate, operate, plan
 from twophase.cli.common import say, showing_progress, tell
-from twophase.model.errors import TwophaseError
+from twophase.model.errors import GIVEN, InputError, TwophaseError
 
 INTERRUPTED = 130
 
@@ -52,11 +53,17 @@ def run(arguments: Sequence[str]) -> int:
         if "--debug" in arguments:
             raise
         if isinstance(error, TwophaseError):
-            tell(f"Error: {error}")
+            tell(f"Error: {_in_command_terms(error)}")
             return error.exit_status
         tell(f"Internal error: {error!r}. Please report it, with the output of --debug.")
         return 1
     return 0
+
+
+def _in_command_terms(error: TwophaseError) -> TwophaseError:
+    if not isinstance(error, InputError):
+        return error
+    return InputError(replace(p, file="--set") if p.file == GIVEN else p for p in error.problems)
 
 
 def main() -> None:

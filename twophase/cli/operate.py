@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import twophase
-from twophase.cli.common import DistrictArgument, OutOption, SetOption, overrides, say
+from twophase.cli.common import DistrictArgument, OutOption, SetOption, overrides, remarks, say
 from twophase.io.folders import check_target
 from twophase.model.errors import InfeasibleError, InputError, Problem, quoted
 from twophase.model.units import KW
@@ -39,7 +39,7 @@ def operate(
     file = _load_file(load)
     check_target(out, "operation", [district, file])
     network = twophase.read_district(district, overrides(settings))
-    samples, hours = (load, None) if file is None else _samples(file, network)
+    network, samples, hours = (network, load, None) if file is None else _samples(file, network)
     result = twophase.operate(network, load=samples, hours=hours, relaxation_order=relaxation_order)
     log.info("Writing the results")
     twophase.write_operation(result, out)
@@ -57,11 +57,15 @@ def _load_file(load: str) -> Path | None:
     return Path(load)
 
 
-def _samples(file: Path, district: "twophase.District") -> tuple[Any, Any]:
+def _samples(file: Path, district: "twophase.District") -> tuple["twophase.District", Any, Any]:
+    """The district, with what there is to say about the file; the shares; and their hours."""
     from twophase.io.load import read_load
+    from twophase.io.remarks import Remarks
     from twophase.simulation.standing import standing_part
 
-    return read_load(file, standing_part(district)[0].consumers.peak_w.sum() / KW)
+    said, peak_kw = Remarks(), standing_part(district)[0].consumers.peak_w.sum() / KW
+    shares, hours = read_load(file, peak_kw, said)
+    return said.added_to(district), shares, hours
 
 
 def _described(result: "twophase.Operation") -> Iterator[str]:
@@ -80,7 +84,7 @@ def _described(result: "twophase.Operation") -> Iterator[str]:
         )
         if result.summary["relaxation_order"]:
             yield f"         {_bound(row)}"
-    yield from (f"Warning: {warning}" for warning in result.summary["warnings"])
+    yield from remarks(result.summary["notes"], result.summary["warnings"])
 
 
 def _bound(row: Any) -> str:

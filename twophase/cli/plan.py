@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import twophase
-from twophase.cli.common import DistrictArgument, OutOption, SetOption, overrides, say
+from twophase.cli.common import DistrictArgument, OutOption, SetOption, overrides, remarks, say
 from twophase.io.folders import check_target
 from twophase.model.errors import InfeasibleError, InputError, Problem, quoted
 from twophase.progress import log
@@ -91,16 +91,21 @@ def simulate(
 
 def check(district: DistrictArgument, settings: SetOption = None) -> None:
     """Check a district's files, and list every fault."""
+    from twophase.model.plausibility import input_warnings
+
     found = twophase.check(district, overrides(settings))
-    pipes, consumers = found.pipes, found.consumers
+    pipes, consumers, warnings = found.pipes, found.consumers, input_warnings(found)
+    verdict = "it can be designed, but see the warnings" if warnings else "no problems found"
     say(
-        f"{found.name}: no problems found.\n"
+        f"{found.name}: {verdict}.\n"
         f"  Consumers  {len(consumers):,} ({consumers.optional.sum():,} optional), "
         f"{consumers.peak_w.sum() / 1e3:,.0f} kW\n"
         f"  Pipes      {len(pipes):,} ({pipes.existing.sum():,} "
         f"existing), {pipes.length_m.sum():,.0f} m\n"
         f"  Plants     {len(found.plants):,}"
     )
+    for line in remarks(found.notes, warnings):
+        say(line)
 
 
 def outage_count(text: str) -> "Outages":

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from twophase.cli.common import remarks
 from twophase.economics.items import ITEMS
 
 _MOST_VIOLATIONS = 8
@@ -16,7 +17,7 @@ def describe(name: str, summary: Mapping[str, Any]) -> str:
     lines = [f"{name}: {verdict} in simulation."]
     lines += [f"  {label:<11}{text}" for label, text in (*_figures(summary), *_phases(summary))]
     lines += _violations(summary)
-    lines += [f"Warning: {warning}" for warning in summary["warnings"]]
+    lines += remarks(summary["notes"], summary["warnings"])
     return "\n".join(lines)
 
 

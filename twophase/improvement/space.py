@@ -12,8 +12,8 @@ from twophase.graph.paths import along_pipes
 from twophase.model.arrays import Flags, Floats, Ints, sum_by
 from twophase.model.cases import load_cases
 from twophase.physics.temperatures import DesignPoint
+from twophase.routing.buildings import buildings
 from twophase.routing.cost_curve import CostCurve
-from twophase.routing.heat_data import buildings
 from twophase.routing.task import RoutingTask
 
 _SERVICE_WEIGHT = 1e3  # times a street's, so that no way leads through a building

@@ -1,6 +1,5 @@
 """A district as a folder of tables and settings."""
 
-import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from os import PathLike
@@ -10,19 +9,21 @@ from typing import Any, TypeAlias
 import pandas as pd
 import tomli_w
 
-from twophase.io.folders import replacing
+from twophase.io.archives import unpacked
+from twophase.io.contents import SETTINGS, Contents
+from twophase.io.folders import is_as_written, replacing
 from twophase.io.parse import REQUIRED_TABLES, TABLES, parse_district
-from twophase.io.tables.files import SUFFIXES, read_table, write_table
+from twophase.io.remarks import Remarks, import_warnings
+from twophase.io.settings_file import read_settings
+from twophase.io.tables.files import WORKBOOKS, read_table, write_table
 from twophase.io.tables.raw import RawTable
-from twophase.io.tables.text import decode
 from twophase.model.district import District
 from twophase.model.errors import InputError, Problem, quoted
-from twophase.model.settings import SETTINGS_FILE, Settings, nest
+from twophase.model.settings import SETTINGS_FILE, Settings
 from twophase.pipeline.capacity import capacity_problems
+from twophase.progress import log
 
 Folder: TypeAlias = str | PathLike[str]
-
-MOST_SETTINGS_BYTES = 1_000_000
 
 
 def read_district(folder: Folder, settings: Mapping[str, Any] | None = None) -> District:
@@ -37,70 +38,65 @@ def read_checked(
     folder: Folder, settings: Mapping[str, Any], further: Callable[[District], list[Problem]]
 ) -> District:
     """Like `read_district`, with the problems that a `further` check finds in the same error."""
-    path = Path(folder)
-    files = _files_of(path)
-    problems: list[Problem] = []
-    raw = _raw_tables(files, problems)
-    own_settings = _read_settings(files.get(SETTINGS_FILE), problems)
-    district, faults = parse_district(raw, nest(own_settings, settings), path.resolve().name)
-    faults += further(district) if district is not None else []
-    read_from = {f"{key}.csv": table.file for key, table in raw.items()}
-    problems += [replace(fault, file=read_from.get(fault.file, fault.file)) for fault in faults]
+    path, said = Path(folder), Remarks()
+    with unpacked(path) as place:
+        contents = _contents(place, said)
+        raw, problems = _raw_tables(contents, said), contents.problems
+        stored = _stored_settings(contents)
+        contents.account()
+        said.warnings += import_warnings(place)
+    name = path.resolve().name if path.is_dir() else path.stem
+    district, faults = parse_district(raw, settings, name, said, *stored)
+    problems += faults + (further(district) if district is not None else [])
     if problems or district is None:
+        for remark in (*said.notes, *said.warnings):  # they may well explain the fault
+            log.info(remark)
         raise InputError(problems)
     return replace(district, folder=path.resolve())
 
 
-def _files_of(path: Path) -> dict[str, Path]:
-    """By lower-case name, since Windows and spreadsheets do not keep case."""
-    if not path.is_dir():
-        cause = f"{quoted(path)} is not a folder"
-        if not path.exists():
-            cause = f"the folder {quoted(path)} does not exist"
-        remedy = "Name a folder with pipes.csv, consumers.csv and plants.csv."
-        raise InputError(Problem(cause, remedy))
-    return {file.name.lower(): file for file in sorted(path.iterdir()) if file.is_file()}
+def _contents(path: Path, said: Remarks) -> Contents:
+    remedy = "Name a folder, zip file or workbook with the tables pipes, consumers and plants."
+    if not path.exists():
+        raise InputError(Problem(f"the folder {quoted(path)} does not exist", remedy))
+    if not path.is_dir() and path.suffix.lower() not in WORKBOOKS:
+        raise InputError(Problem(f"{quoted(path)} is not a folder", remedy))
+    if path.is_file() and path.with_name(SETTINGS_FILE).exists():
+        said.warnings.append(f"{SETTINGS_FILE} beside the workbook is not read. Name their folder.")
+    try:
+        return Contents(path, (*TABLES, SETTINGS), REQUIRED_TABLES, said)
+    except OSError as error:
+        cause = f"{quoted(path)} cannot be read: {error.strerror}"
+        raise InputError(Problem(cause, "Check its permissions.")) from None
 
 
-def _raw_tables(files: Mapping[str, Path], problems: list[Problem]) -> dict[str, RawTable]:
+def _raw_tables(contents: Contents, said: Remarks) -> dict[str, RawTable]:
     raw = {}
     for name, kind in TABLES.items():
-        found = [files[name + suffix] for suffix in SUFFIXES if name + suffix in files]
-        if any(file.suffix.lower() != ".txt" for file in found):  # then a .txt holds notes
-            found = [file for file in found if file.suffix.lower() != ".txt"]
         required = [column.name for column in kind.columns().values() if column.required]
-        if len(found) > 1:
-            cause = f"{' and '.join(file.name for file in found)} both hold the {name}"
-            problems.append(Problem(cause, "Keep the one that is current."))
-        elif found:
+        if place := contents.places.get(name):
             try:
-                raw[name] = read_table(found[0], required, kind.most_rows)
+                table = read_table(
+                    place.path, required, kind.most_rows, sheet=place.sheet, role=name
+                )
             except InputError as error:
-                problems += error.problems
+                contents.problems += error.problems
+                continue
+            raw[name] = replace(table, as_written=is_as_written(place.path))
+            said.notes += [] if place.sheet else table.unread_sheets()
         elif name in REQUIRED_TABLES:
-            remedy = f"Add it, with the columns {', '.join(required)}."
-            problems.append(Problem("the file is missing", remedy, kind.file()))
+            remedy = f"Add it, or a sheet of that name, with the columns {', '.join(required)}."
+            contents.problems.append(Problem("the file is missing", remedy, f"{name}.csv"))
     return raw
 
 
-def _read_settings(path: Path | None, problems: list[Problem]) -> dict[str, Any]:
-    if path is None:
-        return {}
+def _stored_settings(contents: Contents) -> tuple[dict[str, Any], str]:
     try:
-        if path.stat().st_size > MOST_SETTINGS_BYTES:
-            raise ValueError("it is larger than 1 MB")
-        text = decode(path.read_bytes(), path.name)
-        # Text pasted from a web page has spaces, and an old editor line ends, that TOML forbids.
-        return tomllib.loads("\n".join(text.replace("\xa0", " ").splitlines()))
+        if SETTINGS in contents.places:
+            return read_settings(contents.places[SETTINGS])
     except InputError as error:
-        problems += error.problems
-    except (OSError, ValueError) as error:
-        remedy = (
-            "Write each setting as key = value under its [section], "
-            'with text in "quotes" and a decimal point.'
-        )
-        problems.append(Problem(f"it cannot be read: {error}", remedy, path.name))
-    return {}
+        contents.problems += error.problems
+    return {}, SETTINGS_FILE
 
 
 def write_district(district: District, folder: Folder) -> None:

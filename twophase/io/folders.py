@@ -3,19 +3,34 @@
 import hashlib
 import json
 import os
+import re
 import shutil
 import signal
-import tempfile
+import sqlite3
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Literal
 
+from twophase.io.drafts import clear_drafts, scratch_beside
 from twophase.model.errors import InputError, Problem, quoted
+from twophase.progress import log
 
 # Says what kind of output a folder holds, and which of its files twophase wrote.
 MANIFEST = ".twophase.json"
+
+_TABLE_NAMES = (
+    "pipes",
+    "consumers",
+    "plants",
+    "nodes",
+    "catalogue",
+    "catalog",
+    "periods",
+    "settings",
+)
 
 Kind = Literal["district", "design", "comparison", "operation"]
 
@@ -35,6 +50,7 @@ def check_target(
         raise refuse("that would overwrite the input")
     if Path.cwd().is_relative_to(path):
         raise refuse("it holds the working directory")
+    clear_drafts(path)
     nearest = next(place for place in (path, *path.parents) if place.exists())
     if not nearest.is_dir():
         raise refuse(f"{quoted(nearest.name)} is a file")
@@ -58,18 +74,12 @@ def replacing(
     """Yield a draft folder to fill. It takes the place of `folder` only if the block succeeds."""
     path = check_target(folder, kind, inputs)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=f".{path.name[:100]}-", dir=path.parent))
-        draft, earlier = scratch / "draft", scratch / "earlier"
-        try:
+        with scratch_beside(path) as (draft, earlier):
             draft.mkdir()
             yield draft
             files = {file.name: _digest(file) for file in sorted(draft.iterdir())}
             (draft / MANIFEST).write_text(json.dumps({"kind": kind, "files": files}, indent=1))
             _swap(draft, path, earlier)
-        finally:
-            if path.exists() or not earlier.exists():  # never delete the only copy
-                shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
         remedy = (
             "Close programs that have its files open, free some "
@@ -95,18 +105,48 @@ def _swap(draft: Path, path: Path, earlier: Path) -> None:
 
 
 def _carry_over(path: Path, draft: Path) -> None:
-    """Keep what the user has put beside an earlier result."""
+    """Keep what the user has put beside an earlier result, or has changed in it."""
     written = _manifest(path)[1]
-    for entry in path.iterdir():
-        if entry.name == MANIFEST or entry.name in written:
+    for entry in sorted(path.iterdir()):
+        own = entry.name in written
+        journal_of = re.sub("-(wal|shm|journal)$", "", entry.name)
+        if entry.name == MANIFEST or (journal_of in written and not own):
             continue
-        target = draft / entry.name
-        while target.exists():
-            target = target.with_name(f"earlier_{target.name}")
+        log_file = entry.with_name(f"{entry.name}-wal")
+        logged = own and log_file.is_file()
+        if own and not logged and _digest(entry) == written[entry.name]:
+            continue
+        # Under the name of a table, it would be read as part of a result that was made without it.
+        target = _free_name(path, draft, entry.name, own or entry.stem.lower() in _TABLE_NAMES)
         if entry.is_dir() and not entry.is_symlink():
             shutil.copytree(entry, target, symlinks=True)
         else:
             shutil.copy2(entry, target, follow_symlinks=False)
+        if logged:
+            _checkpoint(target, log_file)
+        if own and _digest(target) == written[entry.name]:
+            target.unlink()
+        elif target.name != entry.name:
+            log.warning(
+                f"Your {quoted(entry.name)} in the earlier result is kept as {quoted(target.name)}"
+            )
+
+
+def _free_name(path: Path, draft: Path, name: str, renamed: bool) -> Path:
+    if not renamed and not os.path.lexists(draft / name):
+        return draft / name
+    names = (f"earlier{number if number > 1 else ''}_{name}" for number in count(1))
+    return draft / next(n for n in names if not any(os.path.lexists(f / n) for f in (path, draft)))
+
+
+def _checkpoint(database: Path, log_file: Path) -> None:
+    """A GIS holds its edits in a write-ahead log, which beside a new map would corrupt that."""
+    copy = database.with_name(f"{database.name}-wal")
+    shutil.copy2(log_file, copy)
+    with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(database)) as connection:
+        connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    for ending in ("-wal", "-shm"):
+        database.with_name(database.name + ending).unlink(missing_ok=True)
 
 
 @contextmanager
@@ -135,6 +175,12 @@ def _manifest(path: Path) -> tuple[str | None, dict[str, str | None]]:
         return None, {}
 
 
+def is_as_written(file: Path) -> bool:
+    """Whether twophase wrote the file, and nobody has changed it since."""
+    digest = _manifest(file.parent)[1].get(file.name)
+    return digest is not None and digest == _digest(file)
+
+
 def _digest(file: Path) -> str | None:
     return hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else None
 
@@ -143,9 +189,8 @@ def _digest(file: Path) -> str | None:
 def replacing_file(path: Path) -> Iterator[Path]:
     """A draft that takes the file's place once it is whole."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".twophase-", dir=path.parent) as scratch:
-            yield (draft := Path(scratch) / f"draft{path.suffix}")
+        with scratch_beside(path) as (place, _):
+            yield (draft := place.with_suffix(path.suffix))
             draft.replace(path)
     except OSError as error:
         cause = f"cannot write to {quoted(path)}: {error.strerror or error}"

@@ -1,22 +1,23 @@
 """What every importer returns: a district, and an account of how it came about."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from twophase.io.archives import is_litter
 from twophase.io.district import Folder, write_files
 from twophase.io.folders import replacing
-from twophase.io.parse import make_district
+from twophase.io.parse import parse_district
+from twophase.io.remarks import Remarks, write_remarks
 from twophase.io.tables.raw import RawTable
 from twophase.model.arrays import Floats
 from twophase.model.district import District
-from twophase.model.errors import InputError, Problem, quoted
+from twophase.model.errors import InputError, Problem, name_some, quoted
 
-NOTES_FILE = "import_notes.txt"
 REPAIRS_FILE = "repairs.csv"
 PLACES_FILE = "doubtful_places.geojson"
 
@@ -31,7 +32,6 @@ class ImportedDistrict(District):
     the geometry and each place to check, with `x` and `y` in the district's coordinates.
     """
 
-    notes: tuple[str, ...]
     repairs: pd.DataFrame
     sources: tuple[Path, ...]
 
@@ -45,7 +45,7 @@ class ImportedDistrict(District):
         repairs = {Path(REPAIRS_FILE).stem: self.repairs} if len(self.repairs) else {}
         with replacing(folder, "district", self.sources) as draft:
             write_files(draft, {**self.tables(), **repairs}, self.settings)
-            (draft / NOTES_FILE).write_text("".join(f"{n}\n" for n in self.notes), encoding="utf-8")
+            write_remarks(self, draft)
             if len(self.doubtful_places):
                 _write_places(self.doubtful_places, self.settings.map.crs, draft / PLACES_FILE)
 
@@ -55,15 +55,29 @@ def make_imported(
     settings: Mapping[str, Any],
     *,
     name: str,
-    notes: Iterable[str],
+    said: Remarks,
     sources: Iterable[Path],
+    origins: Mapping[str, str],
+    found: Mapping[str, Any],
     repairs: pd.DataFrame | None = None,
 ) -> ImportedDistrict:
-    """Check the tables as their files would be checked."""
-    district = make_district(**tables, settings=settings, name=name)
+    """Check the tables as their files would be checked.
+
+    `origins` says by table, and for the `found` settings, what messages should name as the source.
+    """
+    raw = {}
+    for key, table in tables.items():
+        if table is not None:
+            made = RawTable.from_frame(origins.get(key, f"the imported {key}"), pd.DataFrame(table))
+            # Its rows are not those of any file, so messages name the id alone.
+            raw[key] = replace(made, row=np.full(len(made), -1), as_written=True)
+    district, problems = parse_district(
+        raw, settings, name, said, found, origins.get("settings", name)
+    )
+    if problems or district is None:
+        raise InputError(problems)
     return ImportedDistrict(
         **{field.name: getattr(district, field.name) for field in fields(district)},
-        notes=tuple(notes),
         repairs=pd.DataFrame(columns=REPAIR_COLUMNS) if repairs is None else repairs,
         sources=tuple(path.resolve() for path in sources),
     )
@@ -75,6 +89,16 @@ def files_in(folder: Path, wanted: str) -> dict[str, Path]:
         state = "is not a folder" if folder.exists() else "does not exist"
         raise InputError(Problem(f"{quoted(folder)} {state}", f"Name the folder with {wanted}."))
     return {entry.name.lower(): entry for entry in sorted(folder.iterdir())}
+
+
+def unread_files(files: Mapping[str, Path], read: Collection[Path | None]) -> list[str]:
+    known = ("readme", "license", "licence")
+    unread = [
+        path.name
+        for name, path in files.items()
+        if path not in read and not is_litter(name) and not name.startswith(known)
+    ]
+    return [f"Not read: {name_some(unread, 12)}."] if unread else []
 
 
 def checked_numbers(table: RawTable, header: str, problems: list[Problem]) -> Floats:

@@ -1,22 +1,29 @@
 """From raw tables and settings to a district, with every fault that they hold."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from twophase.graph.components import unreachable_consumers
-from twophase.io.tables.columns import ColumnReader, missing_columns
+from twophase.io.remarks import Remarks
+from twophase.io.tables.columns import ColumnReader
 from twophase.io.tables.grid import plain_name
+from twophase.io.tables.headers import Match
 from twophase.io.tables.raw import RawTable
+from twophase.io.tables.units import UNITS
+from twophase.model.arrays import Floats
 from twophase.model.catalogue import default_catalogue
 from twophase.model.checks import consistency_problems
 from twophase.model.district import District
-from twophase.model.errors import InputError, Problem, quoted
-from twophase.model.settings import Settings
+from twophase.model.errors import GIVEN, InputError, Problem, name_some, quoted
+from twophase.model.plausibility import without_effect
+from twophase.model.settings import Settings, nest
 from twophase.model.tables import (
     PERIOD_LOAD,
+    PERIOD_RETURN,
     Catalogue,
     Column,
     Consumers,
@@ -27,6 +34,7 @@ from twophase.model.tables import (
     Table,
 )
 from twophase.model.units import KW
+from twophase.physics.sizes import bore_m
 
 TABLES: dict[str, type[Table]] = {
     kind.name: kind for kind in (Pipes, Consumers, Plants, Nodes, Catalogue, Periods)
@@ -52,40 +60,49 @@ def make_district(
     """
     given = zip(TABLES.values(), (pipes, consumers, plants, nodes, catalogue, periods), strict=True)
     raw = {
-        kind.name: RawTable.from_frame(kind.file(), pd.DataFrame(table))
+        kind.name: RawTable.from_frame(f"{kind.name}.csv", pd.DataFrame(table))
         for kind, table in given
         if table is not None
     }
-    district, problems = parse_district(raw, settings or {}, name)
+    district, problems = parse_district(raw, settings or {}, name, Remarks())
     if problems or district is None:
         raise InputError(problems)
     return district
 
 
 def parse_district(
-    raw: Mapping[str, RawTable], settings: Mapping[str, Any], name: str
+    raw: Mapping[str, RawTable],
+    settings: Mapping[str, Any],
+    name: str,
+    said: Remarks,
+    stored: Mapping[str, Any] = {},
+    stored_in: str = GIVEN,
 ) -> tuple[District | None, list[Problem]]:
-    """The problems, and the district if it is whole enough for further checks to make sense."""
-    problems = [p for key, table in raw.items() for p in _table_problems(TABLES[key], table)]
-    whole = not problems and all(key in raw for key in REQUIRED_TABLES)
+    """The problems, and the district if it is whole enough for further checks to make sense.
+
+    `settings` override those that are `stored` in a file.
+    """
+    problems: list[Problem] = []
+    absent = RawTable.from_frame("", pd.DataFrame())
     readers = {
-        key: ColumnReader(raw.get(key, RawTable.from_frame(kind.file(), pd.DataFrame())), problems)
-        for key, kind in TABLES.items()
+        k: ColumnReader(kind, raw.get(k, absent), problems, said) for k, kind in TABLES.items()
     }
+    problems += [p for key in raw for p in _table_problems(TABLES[key], readers[key])]
+    whole = not problems and all(key in raw for key in REQUIRED_TABLES)
     nodes = _nodes(readers)
     index = pd.Index(nodes.id)
     periods = readers["periods"].table(Periods, index)
-    loads = _period_loads(readers["consumers"], periods)
+    by_period = _period_columns(readers["consumers"], periods)
     district = District(
         pipes=readers["pipes"].table(Pipes, index),
-        consumers=readers["consumers"].table(Consumers, index, period_load_w=loads),
+        consumers=readers["consumers"].table(Consumers, index, **by_period),
         plants=readers["plants"].table(Plants, index),
         nodes=nodes,
         catalogue=_catalogue(readers["catalogue"], index)
         if "catalogue" in raw
         else default_catalogue(),
         periods=periods,
-        settings=_settings(settings, problems),
+        settings=_settings(settings, stored, stored_in, problems),
         name=name,
     )
     for key, reader in readers.items():
@@ -93,24 +110,32 @@ def parse_district(
     if not whole:
         return None, problems
     _note_unknown_nodes(readers, district)
-    return district, problems + consistency_problems(district) + unreachable_consumers(district)
+    said.warnings += [
+        *without_effect(district, settings),
+        *_edited_results(readers["pipes"], district),
+    ]
+    problems += consistency_problems(district) + unreachable_consumers(district)
+    return said.added_to(district), problems
 
 
-def _table_problems(kind: type[Table], raw: RawTable) -> list[Problem]:
+def _table_problems(kind: type[Table], reader: ColumnReader) -> list[Problem]:
+    raw = reader.raw
     if len(raw) > kind.most_rows:
         cause = f"{len(raw):,} rows are more than the limit of {kind.most_rows:,}"
         raise InputError(Problem(cause, "Split the district.", raw.file))
     if not len(raw) and kind in (Plants, Catalogue):
         return [Problem("the table has no rows", "Add at least one.", raw.file)]
-    return missing_columns(kind, raw) if len(raw) or raw.cells else []
+    return reader.missing_columns() if len(raw) or raw.cells else []
 
 
-def _settings(values: Mapping[str, Any], problems: list[Problem]) -> Settings:
+def _settings(
+    given: Mapping[str, Any], stored: Mapping[str, Any], file: str, problems: list[Problem]
+) -> Settings:
     try:
-        return Settings.parse(values)
+        return Settings.parse(given, stored, file)
     except InputError as error:
         problems += error.problems
-        return Settings.lenient(values)
+        return Settings.lenient(nest(stored, given))
 
 
 def _nodes(readers: Mapping[str, ColumnReader]) -> Nodes:
@@ -123,19 +148,49 @@ def _nodes(readers: Mapping[str, ColumnReader]) -> Nodes:
     blank = Nodes.of(len(others), id=np.asarray(others), row=np.zeros(len(others), dtype=int))
     arrays = {k: np.r_[getattr(listed, k), getattr(blank, k)] for k in ("row", *Nodes.columns())}
     filler = np.full(len(others), "", dtype=object)
-    return Nodes(**arrays, extra={k: np.r_[cells, filler] for k, cells in listed.extra.items()})
+    extra = {header: np.r_[cells, filler] for header, cells in listed.extra.items()}
+    return Nodes(**arrays, origin=listed.origin, extra=extra)
 
 
-def _period_loads(reader: ColumnReader, periods: Periods) -> dict[str, Any]:
-    known = {plain_name(PERIOD_LOAD + period): period for period in periods.id}
-    loads = {}
-    for header in reader.raw.cells:
-        if plain_name(header) in known:
-            loads[known[plain_name(header)]] = reader.numbers(Column(header, to_si=KW))
-        elif plain_name(header).startswith(PERIOD_LOAD) and len(periods):
-            cause = f"the column {quoted(header)} names no period of periods.csv"
-            reader.problems.append(Problem(cause, "Rename it, or add the period.", reader.raw.file))
-    return loads
+def _period_columns(reader: ColumnReader, periods: Periods) -> dict[str, dict[str, Floats]]:
+    """The consumers' own loads and return temperatures, such as load_kw_winter."""
+    raw, known = reader.raw, {plain_name(period): period for period in periods.id}
+    loads, returns, kilowatts = {}, {}, UNITS["kw"]
+    for header in raw.cells:
+        name = plain_name(header)
+        load = re.fullmatch(r"load_([km]?w)_(.+)", name)
+        if load and load[2] in known and (load[1] == "kw" or not raw.as_written):
+            match = Match(header, UNITS[load[1]], kilowatts)
+            loads[known[load[2]]] = reader.numbers(Column(header, to_si=KW), match)
+        elif name.startswith(PERIOD_RETURN) and (
+            period := known.get(name.removeprefix(PERIOD_RETURN))
+        ):
+            returns[period] = reader.numbers(
+                Column(header, high=200, above_low=True), Match(header)
+            )
+        elif name.startswith(PERIOD_LOAD) and known:
+            cause = f"the column {quoted(header)} names no period of {periods.file}"
+            reader.problems.append(Problem(cause, "Rename it, or add the period.", raw.file))
+        elif not raw.as_written and (load or _names_a_period(name, known)):
+            reader.said.warnings.append(
+                f"{raw.file}: {quoted(header)} is not read. A load in a period is called "
+                f"{PERIOD_LOAD} and the id of a row of {periods.file}."
+            )
+    return {"period_load_w": loads, "period_return_c": returns}
+
+
+def _names_a_period(name: str, periods: Collection[str]) -> bool:
+    return any(f"_{period}_" in f"_{name}_" for period in periods) and "load" in name
+
+
+def _edited_results(reader: ColumnReader, district: District) -> list[str]:
+    """People try another size by typing it into the column of results."""
+    raw = reader.raw
+    if not reader.is_result or raw.as_written or not (header := raw.header("diameter_m")):
+        return []
+    ids = district.pipes.id[abs(raw.numbers(header)[0] - bore_m(district)) > 1e-4]
+    text = f"{raw.file}, {name_some(ids, 3)}: the size is read from dn or inner_diameter_m"
+    return [f"{text}, and not from the result diameter_m, which differs."] * bool(len(ids))
 
 
 def _catalogue(reader: ColumnReader, nodes: pd.Index) -> Catalogue:
@@ -148,7 +203,8 @@ def _note_duplicates(reader: ColumnReader, key: str) -> None:
     repeated = np.flatnonzero(pd.Index(names).duplicated() & (names != ""))
     first_row = dict(zip(names[::-1], reader.raw.row[::-1], strict=True)) if len(repeated) else {}
     for index in repeated:
-        cause = f"duplicate {key}: row {first_row[names[index]]} has it too"
+        row = first_row[names[index]]
+        cause = f"duplicate {key}: {f'row {row}' if row > 0 else 'another row'} has it too"
         reader.note(index, cause, f"Give each row its own {key}.")
 
 
@@ -157,8 +213,8 @@ def _note_unknown_nodes(readers: Mapping[str, ColumnReader], district: District)
     nodes, pipes = district.nodes, district.pipes
     consumers, plants = district.consumers.node, district.plants.node
     if len(readers["nodes"].raw):
-        known, remedy = nodes.row > 0, "Correct it, or add the node to nodes.csv."
-        cause = "is an unknown node: it is not in nodes.csv"
+        known, remedy = nodes.row != 0, f"Correct it, or add the node to {nodes.file}."
+        cause = f"is an unknown node: it is not in {nodes.file}"
     else:
         known = np.zeros(len(nodes), dtype=bool)
         remedy = "Correct it, or add a pipe that reaches it."

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from twophase.model.arrays import Flags, Floats, given_or, ratio
-from twophase.model.district import District, annual_kwh, period_loads_w, supply_c
+from twophase.model.district import District, annual_kwh, period_loads_w, return_c, supply_c
 from twophase.model.errors import InputError, Problem, quoted
 from twophase.model.units import KW
 
@@ -20,6 +20,7 @@ class Case:
     kind: Literal["peak", "period", "outage"]
     id: str  # of the period, or of the plant that is out
     load_w: Floats  # by consumer
+    return_c: Floats  # by consumer
     supply_c: Floats  # by plant
     running: Flags  # by plant
     ambient_c: float
@@ -48,6 +49,7 @@ def peak_case(district: District) -> Case:
         kind="peak",
         id="",
         load_w=district.consumers.peak_w,
+        return_c=return_c(district),
         supply_c=supply_c(district),
         running=plants.most_w > 0,
         ambient_c=district.settings.temperatures.ambient_c,
@@ -75,6 +77,7 @@ def period_cases(district: District) -> list[Case]:
             kind="period",
             id=periods.id[row],
             load_w=load_w,
+            return_c=return_c(district, periods.id[row]),
             supply_c=given_or(district.plants.supply_c, float(supplies[row])),
             ambient_c=float(ambients[row]),
             pumping_hours=float(periods.hours[row]),

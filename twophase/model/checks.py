@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from twophase.model.arrays import Flags, given_or
-from twophase.model.cases import load_cases
-from twophase.model.district import District, min_supply_c, return_c
+from twophase.model.arrays import Flags, Floats, given_or
+from twophase.model.cases import Case, load_cases
+from twophase.model.district import District, min_supply_c
 from twophase.model.errors import Problem, quoted
 from twophase.model.tables import Table
 from twophase.model.units import HOURS_A_YEAR
@@ -20,7 +20,7 @@ def at_rows(
     ids = getattr(table, "id", np.full(len(table), ""))
     words = cause if callable(cause) else lambda _: cause
     return [
-        Problem(words(index), remedy, table.file(), int(table.row[index]), ids[index])
+        Problem(words(index), remedy, table.file, int(table.row[index]), ids[index])
         for index in np.flatnonzero(rows)
     ]
 
@@ -76,22 +76,33 @@ def _catalogue(district: District) -> Iterator[Problem]:
     )
 
 
-def _temperatures(district: District) -> Iterator[Problem]:
-    """Any plant's water may reach any consumer, so the coolest must do for all."""
-    consumers, common = district.consumers, district.settings.temperatures
+def needs_hotter_water(district: District) -> Flags:
+    """Any plant's water may reach any consumer, so the coolest must do in every case."""
+    least_c = min_supply_c(district)
     cases = load_cases(district)
-    coolest = min(cases, key=lambda case: case.supply_c.min())
-    supply_c = float(coolest.supply_c.min())
-    plant = quoted(district.plants.id[coolest.supply_c.argmin()])
-    source = f"the {supply_c:g} °C of plant {plant} ({coolest.name})"
-    remedy = "Lower it, or raise the supply temperature."
-    for key, own, used in (
-        ("return_c", consumers.return_c, return_c(district)),
-        ("min_supply_c", consumers.min_supply_c, min_supply_c(district)),
+    over = [np.fmax(case.return_c, least_c) >= case.supply_c.min() for case in cases]
+    return np.asarray(np.any(over, axis=0))
+
+
+def _temperatures(district: District) -> Iterator[Problem]:
+    """An optional consumer that needs hotter water is left out, if that leaves any."""
+    consumers, common = district.consumers, district.settings.temperatures
+    wanted = ~consumers.optional | needs_hotter_water(district).all()
+    cases, remedy = load_cases(district), "Lower it, or raise the supply temperature."
+    for key, own, by_case in (
+        ("return_c", consumers.return_c, [case.return_c for case in cases]),
+        ("min_supply_c", consumers.min_supply_c, [min_supply_c(district)] * len(cases)),
     ):
-        yield from at_rows(consumers, own >= supply_c, f"{key} is not below {source}", remedy)
-        if np.any(np.isnan(own) & (used >= supply_c)) and common.return_c < common.supply_c:
-            yield Problem(f"temperatures.{key} is not below {source}", remedy, "settings.toml")
+        named = ~wanted
+        for case, needed_c in sorted(zip(cases, by_case, strict=True), key=_coolest_first):
+            plant = quoted(district.plants.id[case.supply_c.argmin()])
+            source = f"the {case.supply_c.min():g} °C of plant {plant} ({case.name})"
+            over = (needed_c >= case.supply_c.min()) & ~named
+            inherited = over & np.isnan(own) & (needed_c == getattr(common, key))
+            yield from at_rows(consumers, over & ~inherited, f"{key} is not below {source}", remedy)
+            if inherited.any() and common.return_c < common.supply_c:
+                yield Problem(f"the setting temperatures.{key} is not below {source}", remedy)
+            named = named | over
     for case in cases:
         if case.ambient_c >= case.supply_c.min() and common.ambient_c < common.supply_c:
             yield Problem(
@@ -99,12 +110,16 @@ def _temperatures(district: District) -> Iterator[Problem]:
             )
 
 
+def _coolest_first(pair: tuple[Case, Floats]) -> float:
+    return float(pair[0].supply_c.min())
+
+
 def _heights(district: District) -> Iterator[Problem]:
     nodes = district.nodes
     unknown = np.isnan(nodes.z_m)
     yield from at_rows(
         nodes,
-        unknown & ~unknown.all() & (nodes.row > 0),
+        unknown & ~unknown.all() & (nodes.row != 0),
         "z_m is missing, though other nodes have it",
         "Give every node its height, or none.",
     )
@@ -115,4 +130,4 @@ def _periods(district: District) -> Iterator[Problem]:
     hours = given_or(periods.hours, 0.0).sum()
     if hours > HOURS_A_YEAR:
         cause = f"the periods last {hours:,.0f} hours, more than a year"
-        yield Problem(cause, "Shorten them to 8,760 hours or less.", periods.file())
+        yield Problem(cause, "Shorten them to 8,760 hours or less.", periods.file)

@@ -30,6 +30,8 @@ class District:
     settings: Settings = field(default_factory=Settings)
     name: str = "district"
     folder: Path | None = None  # where it was read from, which no result may overwrite
+    notes: tuple[str, ...] = ()  # how the input was read, and what of it was not
+    warnings: tuple[str, ...] = ()  # where it may not have been read as it was meant
 
     def __repr__(self) -> str:
         counts = (f"{len(t)} {t.name}" for t in (self.pipes, self.consumers, self.plants))
@@ -63,9 +65,11 @@ def part_of(district: District, pipes: Flags, consumers: Flags, plants: Flags) -
     )
 
 
-def return_c(district: District) -> Floats:
-    """Each consumer's return temperature."""
-    return given_or(district.consumers.return_c, district.settings.temperatures.return_c)
+def return_c(district: District, period: str = "") -> Floats:
+    """Each consumer's return temperature, at the peak or in a period."""
+    consumers = district.consumers
+    at_peak_c = given_or(consumers.return_c, district.settings.temperatures.return_c)
+    return given_or(consumers.period_return_c.get(period, at_peak_c), at_peak_c)
 
 
 def min_supply_c(district: District) -> Floats:

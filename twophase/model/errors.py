@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from typing import Any
 
 MOST_PROBLEMS_SHOWN = 50
+GIVEN = "settings"  # in place of a file, for the settings that a caller passes
 
 
 class TwophaseError(Exception):
@@ -25,7 +26,7 @@ class Problem:
     id: str = ""
 
     def __str__(self) -> str:
-        row = f"row {self.row}" if self.row else ""
+        row = f"row {self.row}" if self.row and self.row > 0 else ""
         name = f"id {quoted(self.id)}" if self.id else ""
         place = ", ".join(part for part in (self.file, row, name) if part)
         return f"{place}{': ' if place else ''}{self.cause.rstrip('.')}. {self.remedy}".strip()

@@ -1,15 +1,16 @@
 """The settings of a district. docs/settings.md gives the reason for each default."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
-from twophase.model.errors import InputError, Problem, quoted, suggestion
+from twophase.model.errors import GIVEN, InputError, Problem, quoted, suggestion
 from twophase.model.units import BAR, HOURS_A_YEAR
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SETTINGS_FILE = "settings.toml"
 
 
@@ -147,16 +148,26 @@ class Settings(Section):
     map: MapSettings = MapSettings()
 
     @classmethod
-    def parse(cls, values: Mapping[str, Any]) -> Self:
-        """Settings from nested sections or dotted keys, with all faults in one error."""
-        nested = nest(values)
-        _check_version(nested.get("format_version", FORMAT_VERSION))
+    def parse(
+        cls, given: Mapping[str, Any], stored: Mapping[str, Any] = {}, file: str = GIVEN
+    ) -> Self:
+        """The `stored` settings of a `file`, overridden by the `given`; as sections or dotted keys.
+
+        One error holds all faults, each with its own source.
+        """
+        nested, overriding = nest(stored, given), dotted(given)
+
+        def source(*keys: str) -> str:
+            inside = (f"{own}.".startswith(f"{key}.") for key in keys for own in overriding)
+            return GIVEN if any(inside) else file
+
+        _check_version(nested.pop("format_version", FORMAT_VERSION), source("format_version"))
         try:
             settings = cls.model_validate(nested)
         except ValidationError as error:
-            found = {fault["loc"][:2]: _problem(fault) for fault in error.errors()}
-            raise InputError(found.values()) from None
-        if conflicts := _conflicts(settings):
+            faults = {".".join(map(str, fault["loc"][:2])): fault for fault in error.errors()}
+            raise InputError(_problem(k, f, source(k)) for k, f in faults.items()) from None
+        if conflicts := _conflicts(settings, source):
             raise InputError(conflicts)
         return settings
 
@@ -173,7 +184,7 @@ class Settings(Section):
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A copy with some keys set, as in `{"temperatures.supply_c": 75}`."""
-        return self.parse(nest(self.as_dict(), changes))
+        return self.parse(changes, self.as_dict())
 
     def as_dict(self) -> dict[str, Any]:
         """Every setting that has a value, so that a later change of defaults cannot alter it."""
@@ -195,6 +206,15 @@ def nest(*layers: Mapping[str, Any]) -> dict[str, Any]:
     return nested
 
 
+def dotted(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The same settings by `section.key`."""
+    flat: dict[str, Any] = {}
+    for name, entry in nest(values).items():
+        inner = entry.items() if isinstance(entry, Mapping) else None
+        flat |= {name: entry} if inner is None else {f"{name}.{k}": v for k, v in inner}
+    return flat
+
+
 def known_keys() -> list[str]:
     """Every setting, as `section.key`."""
     sections = Settings().model_dump()
@@ -203,24 +223,24 @@ def known_keys() -> list[str]:
     ]
 
 
-def _check_version(version: object) -> None:
-    if version != FORMAT_VERSION:
-        cause = f"format_version is {quoted(version)}, but this release reads {FORMAT_VERSION}"
-        raise InputError(Problem(cause, "Upgrade twophase.", SETTINGS_FILE))
+def _check_version(version: object, file: str) -> None:
+    """A later format only adds columns and keys, whose defaults keep an earlier one's meaning."""
+    if version not in range(1, FORMAT_VERSION + 1):
+        cause = f"format_version is {quoted(version)}, but this release reads 1 to {FORMAT_VERSION}"
+        raise InputError(Problem(cause, "Upgrade twophase.", file))
 
 
-def _problem(fault: Mapping[str, Any]) -> Problem:
-    key = ".".join(str(part) for part in fault["loc"][:2])
+def _problem(key: str, fault: Mapping[str, Any], file: str) -> Problem:
     if fault["type"] == "extra_forbidden":
-        return Problem(
-            f"unknown setting {quoted(key)}", _nearest(key, fault["input"]), SETTINGS_FILE
-        )
+        return Problem(f"unknown setting {quoted(key)}", _nearest(key, fault["input"]), file)
     rule = fault["msg"].removeprefix("Input ").removeprefix("Value error, ")
-    if key == "demand.simultaneity":
+    if re.fullmatch(r"-?\d+,\d+", str(fault["input"])):
+        rule = "should be written with a decimal point, and no thousands mark"
+    elif key == "demand.simultaneity":
         rule = "should be none, winter, thermos, or a number above 0 and at most 1"
     elif fault["type"] == "model_type":
         rule = f"should be a section, [{key}], with keys under it"
-    return Problem(f"{key} is {quoted(fault['input'])}", f"It {rule}.", SETTINGS_FILE)
+    return Problem(f"{key} is {quoted(fault['input'])}", f"It {rule}.", file)
 
 
 def _nearest(key: str, value: object) -> str:
@@ -230,7 +250,7 @@ def _nearest(key: str, value: object) -> str:
     return suggestion(misplaced[0] if misplaced else key, known_keys())
 
 
-def _conflicts(settings: Settings) -> list[Problem]:
+def _conflicts(settings: Settings, source: Callable[..., str]) -> list[Problem]:
     heat, pressure = settings.temperatures, settings.hydraulics
     ordered = [
         ("temperatures.return_c", heat.return_c, "temperatures.supply_c", heat.supply_c),
@@ -244,7 +264,7 @@ def _conflicts(settings: Settings) -> list[Problem]:
         Problem(
             f"{low_key} ({low:g}) is not below {high_key} ({high:g})",
             "Lower the first or raise the second.",
-            SETTINGS_FILE,
+            source(low_key, high_key),
         )
         for low_key, low, high_key, high in ordered
         if low is not None and low >= high

@@ -53,13 +53,15 @@ class Table:
     row: Ints
     # The user's own columns, carried through as text.
     extra: Mapping[str, Texts] = field(default_factory=dict)
+    # The file or sheet that it was read from, for messages.
+    origin: str = ""
 
     def __len__(self) -> int:
         return len(self.row)
 
-    @classmethod
-    def file(cls) -> str:
-        return f"{cls.name}.csv"
+    @property
+    def file(self) -> str:
+        return self.origin or f"{self.name}.csv"
 
     @classmethod
     def columns(cls) -> dict[str, Column]:
@@ -164,6 +166,8 @@ class Consumers(Table):
     connection_eur: Floats = _column("connection_eur", default=0.0)
     # A consumer's own load in a period, by the period's id; NaN where it follows `load_share`.
     period_load_w: Mapping[str, Floats] = field(default_factory=dict)
+    # Likewise its return temperature; NaN where it is that of the peak.
+    period_return_c: Mapping[str, Floats] = field(default_factory=dict)
 
     @property
     def optional(self) -> Flags:
@@ -175,14 +179,16 @@ class Consumers(Table):
 
     def take(self, rows: Ints | Flags) -> Self:
         loads = {period: load[rows] for period, load in self.period_load_w.items()}
-        return replace(super().take(rows), period_load_w=loads)
+        returns = {period: back_c[rows] for period, back_c in self.period_return_c.items()}
+        return replace(super().take(rows), period_load_w=loads, period_return_c=returns)
 
     def frame(self, node_ids: Texts) -> pd.DataFrame:
         loads = {PERIOD_LOAD + period: load / KW for period, load in self.period_load_w.items()}
-        return pd.concat([super().frame(node_ids), pd.DataFrame(loads)], axis=1)
+        returns = {PERIOD_RETURN + period: c for period, c in self.period_return_c.items()}
+        return pd.concat([super().frame(node_ids), pd.DataFrame(loads | returns)], axis=1)
 
 
-PERIOD_LOAD = "load_kw_"  # followed by a period's id
+PERIOD_LOAD, PERIOD_RETURN = "load_kw_", "return_c_"  # followed by a period's id
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -12,6 +12,7 @@ from twophase.model.design import Design
 from twophase.model.district import District
 from twophase.model.errors import InfeasibleError, InputError, Problem, SolverError, name_some
 from twophase.model.operation import STRATEGIES, Operation
+from twophase.model.plausibility import input_warnings
 from twophase.model.settings import FORMAT_VERSION
 from twophase.model.units import BAR, KW
 from twophase.operation import relaxation
@@ -64,6 +65,7 @@ def operate(
     if relaxation_order is not None:
         table = table.assign(**_relaxed(model.design, loads, relaxation_order))
     curves = _curves(found)
+    doubts = [*_beyond_sizing(network, curves), *_caveats(model, loads)]
     summary = {
         "format_version": FORMAT_VERSION,
         "feasible": bool(table["feasible"].any()),
@@ -73,7 +75,8 @@ def operate(
         "design_supply_c": strategies.dial.design_c,
         "design_flow_kg_s": float(model.design.plant_flow_kg_s.sum()),
         "relaxation_order": relaxation_order and int(relaxation_order),
-        "warnings": [*left_out, *_beyond_sizing(network, curves), *_caveats(model, loads)],
+        "warnings": [*input_warnings(district), *left_out, *doubts],
+        "notes": list(district.notes),
     }
     return Operation(district=district, strategies=table, curves=curves, summary=summary)
 
@@ -94,7 +97,7 @@ def _check_supplied(design: State) -> None:
     consumers = design.district.consumers
     if not consumers.peak_w.any():
         remedy = "Give a connected consumer a peak_kw above zero."
-        raise InputError(Problem("there is no load to serve", remedy, consumers.file()))
+        raise InputError(Problem("there is no load to serve", remedy, consumers.file))
     missed = (consumers.peak_w > 0) & ~design.drawing
     if missed.any():
         raise InfeasibleError(

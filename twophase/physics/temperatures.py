@@ -8,7 +8,7 @@ import numpy as np
 
 from twophase.model.arrays import Floats
 from twophase.model.cases import Case, peak_case
-from twophase.model.district import District, return_c
+from twophase.model.district import District
 from twophase.physics import pipe
 
 _LEAST_SPREAD_K = 1.0  # keeps a flow finite
@@ -45,7 +45,7 @@ class DesignPoint:
 
     @cached_property
     def consumer_w_per_kg_s(self) -> Floats:
-        return self.heat_w_per_kg_s(self.supply_c, return_c(self.district))
+        return self.heat_w_per_kg_s(self.supply_c, self.case.return_c)
 
     @cached_property
     def draw_kg_s(self) -> Floats:
@@ -54,7 +54,7 @@ class DesignPoint:
     @cached_property
     def return_c(self) -> float:
         """Of the consumers' water, mixed."""
-        back_c, draw_kg_s = return_c(self.district), self.draw_kg_s + 1e-15
+        back_c, draw_kg_s = self.case.return_c, self.draw_kg_s + 1e-15
         common_c = self.district.settings.temperatures.return_c
         return float(np.average(back_c, weights=draw_kg_s)) if len(back_c) else common_c
 

@@ -32,7 +32,7 @@ def capacity_problems(district: District, hottest: bool = False) -> list[Problem
         district = replace(district, plants=replace(district.plants, supply_c=limit_c))
     consumers = district.consumers
     if not len(consumers):
-        return [Problem("the table has no rows", "Add at least one consumer.", consumers.file())]
+        return [Problem("the table has no rows", "Add at least one consumer.", consumers.file)]
     load_w = given_or(consumers.peak_w, 0.0) * ~consumers.optional
     problems = [*_beyond_plants(district, load_w), *_beyond_pipes(district, load_w)]
     return [*_in_watts(district, overloaded=bool(problems)), *problems]
@@ -51,7 +51,7 @@ def _in_watts(district: District, overloaded: bool) -> Iterator[Problem]:
             f"the median peak_kw is {median_w / KW:,.0f}, which looks like W rather than kW",
             "Divide the column by 1000. If the consumers really are "
             "this large, give their annual_kwh.",
-            consumers.file(),
+            consumers.file,
         )
 
 
@@ -69,7 +69,7 @@ def _beyond_plants(district: District, load_w: Floats) -> Iterator[Problem]:
                 "but the capacity of the plants "
                 f"that reach them ({name_some(plants.id[here])}) is {most_w / KW:,.1f} kW",
                 "Raise capacity_kw or max_added_kw, add a plant, or make some consumers optional.",
-                plants.file(),
+                plants.file,
             )
 
 

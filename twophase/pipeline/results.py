@@ -50,7 +50,7 @@ def as_design(
         consumers=tables["consumers"].assign(**_consumer_results(peak)),
         plants=tables["plants"].assign(**_plant_results(peak), added_kw=added_w / KW),
         nodes=_node_results(peak),
-        summary=summary(simulation, annual_costs(simulation.states, added_w)),
+        summary=summary(simulation, annual_costs(simulation.states, added_w), source),
         tables=_further_tables(simulation, pipes, _left_out(built, source, reasons)),
     )
 

@@ -4,7 +4,7 @@ from twophase.model.cases import Outages, largest_plants
 from twophase.model.design import Design
 from twophase.model.district import District
 from twophase.pipeline.results import as_design
-from twophase.simulation.run import check_set_flows, simulate_as_it_stands
+from twophase.simulation.run import check_set_flows, overridden_set_flows, simulate_as_it_stands
 from twophase.simulation.standing import standing_part
 
 
@@ -17,5 +17,7 @@ def simulate(district: District, *, outages: Outages = 0) -> Design:
     simulation = simulate_as_it_stands(network, largest_plants(network, outages))
     check_set_flows(simulation.peak)
     result = as_design(simulation, network, district)
+    balancing = "one plant of each network must feed what the consumers draw"
+    warnings += overridden_set_flows(district.plants, simulation.peak, balancing)
     result.summary["warnings"] += warnings
     return result

@@ -62,7 +62,9 @@ def improved(
 ) -> Planned:
     """The method `discrete`: route at real prices, improve, and size."""
     formulation, task, limit_s = routing_task(district, outages=outages, **options)
-    task = replace(task, district=in_id_order(district), real_prices=not lines_are_set(district))
+    task = replace(
+        task, district=in_id_order(task.district), real_prices=not lines_are_set(district)
+    )
     unhurried = options.get("time_limit") is not None or task.gap < GAP
     if task.real_prices and district.consumers.optional.sum() > _MANY and not unhurried:
         task = replace(task, start_gap=_START_GAP)

@@ -8,8 +8,9 @@ import numpy as np
 from twophase.economics.investment import annuity
 from twophase.economics.items import Basis
 from twophase.economics.objective import AnnualCosts
-from twophase.model.district import annual_kwh, return_c
+from twophase.model.district import District, annual_kwh, return_c
 from twophase.model.errors import name_some
+from twophase.model.plausibility import input_warnings
 from twophase.model.settings import FORMAT_VERSION
 from twophase.model.units import BAR, KW
 from twophase.simulation.run import Simulation
@@ -31,7 +32,7 @@ def state_figures(state: State) -> dict[str, float | None]:
     }
 
 
-def summary(simulation: Simulation, annual: AnnualCosts) -> dict[str, Any]:
+def summary(simulation: Simulation, annual: AnnualCosts, source: District) -> dict[str, Any]:
     district, peak = simulation.district, simulation.peak
     length_m, new = district.pipes.length_m, ~district.pipes.existing
     mean_diameter = np.average(peak.network.diameter_m, weights=length_m) if length_m.any() else 0.0
@@ -41,7 +42,8 @@ def summary(simulation: Simulation, annual: AnnualCosts) -> dict[str, Any]:
         "feasible": not simulation.violations,
         "violations": [asdict(violation) for violation in simulation.violations],
         "remedies": _remedies(simulation),
-        "warnings": _warnings(simulation),
+        "warnings": [*input_warnings(source), *_warnings(simulation)],
+        "notes": list(source.notes),
         "consumers_connected": len(district.consumers),
         "pipes_built": int(new.sum()),
         "length_m": float(length_m.sum()),

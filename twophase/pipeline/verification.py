@@ -12,11 +12,17 @@ from twophase.model.district import District
 from twophase.model.errors import InfeasibleError
 from twophase.model.order import in_order_of
 from twophase.pipeline.results import as_design
+from twophase.pipeline.scope import nothing_to_decide, reasons_out_of_scope
 from twophase.pipeline.sizing import Planned
 from twophase.progress import log
 from twophase.simulation.dispatch_merit import MARGIN
 from twophase.simulation.limits import PLANT_CAPACITY
-from twophase.simulation.run import Simulation, enlarged, simulate_as_it_stands
+from twophase.simulation.run import (
+    Simulation,
+    enlarged,
+    overridden_set_flows,
+    simulate_as_it_stands,
+)
 from twophase.simulation.stored import with_decisions
 from twophase.sizing.problem import SizingProblem, Trial
 from twophase.sizing.repair import repaired
@@ -38,7 +44,7 @@ def finished(planned: Planned, source: District) -> Design:
     sizing, names = planned.sizing, planned.run.task.district.consumers.id
     trial, built, simulation = _verified(sizing.problem, sizing.final, source)
     reasons = {names[row]: reason for row, reason in planned.reasons.items()}
-    design = as_design(simulation, built, source, reasons)
+    design = as_design(simulation, built, source, reasons | reasons_out_of_scope(source))
     design.summary.update(
         method=sizing.method,
         routing=_routing_figures(planned, design),
@@ -51,7 +57,8 @@ def finished(planned: Planned, source: District) -> Design:
             "seconds": sizing.seconds,
         },
     )
-    design.summary["warnings"] += [*_warnings(planned), *sizing.warnings]
+    redispatched = overridden_set_flows(source.plants, simulation.peak, "a design chooses it anew")
+    design.summary["warnings"] += [*_warnings(planned), *redispatched, *sizing.warnings]
     return design
 
 
@@ -98,6 +105,11 @@ def _routing_figures(planned: Planned, design: Design) -> dict[str, Any]:
 def _warnings(planned: Planned) -> Iterator[str]:
     run, reasons = planned.run, planned.reasons.values()
     report = run.route.report
+    if nothing_to_decide(run.task.district):
+        yield (
+            "Nothing was left to decide: every pipe and consumer exists already. Add candidates, "
+            "or mark pipes as replaceable; to check a network, use simulate."
+        )
     if report.status in _NOTES and not (report.gap or np.inf) <= run.task.start_gap:
         yield _NOTES[report.status]
     if run.replaces:

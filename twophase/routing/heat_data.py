@@ -6,13 +6,14 @@ from twophase.economics.investment import pipe_investment_eur
 from twophase.economics.objective import Prices
 from twophase.graph.components import reached
 from twophase.graph.paths import along_pipes
-from twophase.model.arrays import Flags, Floats, given_or, sum_by
+from twophase.model.arrays import Floats, given_or, sum_by
 from twophase.model.cases import load_cases
-from twophase.model.district import District, annual_kwh, matched, period_loads_w
+from twophase.model.district import annual_kwh, matched, period_loads_w
 from twophase.model.units import KW
 from twophase.physics.simultaneity import coincident_share, part_load_share
 from twophase.physics.sizes import bore_m, loss_w_mk
 from twophase.physics.temperatures import DesignPoint
+from twophase.routing.buildings import buildings
 from twophase.routing.cost_curve import CostCurve
 from twophase.routing.cost_lines import (
     PipeLines,
@@ -201,11 +202,3 @@ class _HeatData:
             optional=consumers.optional & in_reach & ~self.task.corrections.excluded,
             cost_eur=cost_eur + unpaid_kwh * self.delivered_eur_kwh,
         )
-
-
-def buildings(district: District) -> Flags:
-    """Consumers' nodes with nothing but candidate pipes whose `kind` is `service`."""
-    pipes, count = district.pipes, len(district.nodes)
-    other = (pipes.extra.get("kind", pipes.status) != "service") | pipes.existing
-    passable = np.r_[pipes.start[other], pipes.end[other], district.plants.node]
-    return np.isin(np.arange(count), np.setdiff1d(district.consumers.node, passable))

@@ -7,7 +7,6 @@ from scipy.optimize import linprog
 from scipy.sparse import block_array, csr_array, eye_array
 
 from twophase.model.arrays import Floats, Ints, best_by, ratio
-from twophase.model.district import return_c
 from twophase.model.errors import SolverError
 from twophase.physics import pipe
 from twophase.simulation.dispatch_merit import MARGIN, VIOLATION_PENALTY, Goal
@@ -53,7 +52,7 @@ class LinearModel:
 
     def _heat_per_move(self) -> Floats:
         state, district = self.state, self.state.district
-        back_c = np.average(return_c(district), weights=state.consumer_flow_kg_s)
+        back_c = np.average(state.case.return_c, weights=state.consumer_flow_kg_s)
         share = state.coincidence.plants.min()
         idle = pipe.carried_heat_w(share, state.case.supply_c, back_c, district.settings)
         flow = state.summed_plant_flow_kg_s

@@ -11,8 +11,8 @@ from twophase.graph.components import reached
 from twophase.model.arrays import Floats, best_by, given_or
 from twophase.model.cases import Case, Outages, largest_plants, load_cases
 from twophase.model.design import Violation
-from twophase.model.district import District, part_of
-from twophase.model.errors import InputError, Problem, name_some
+from twophase.model.district import District, matched, part_of
+from twophase.model.errors import InputError, Problem, name_some, quoted
 from twophase.model.tables import Plants
 from twophase.simulation.costs import annual_costs
 from twophase.simulation.dispatch import dispatched_state
@@ -158,7 +158,18 @@ def check_set_flows(peak: State) -> None:
             f"{peak.dispatch.set_flow_kg_s[cut].sum():.4g} "
             f"kg/s in all, but the consumers draw only {peak.plant_flow_kg_s[cut].sum():.4g}"
         )
-        raise InputError(Problem(cause, "Lower it, or leave it blank.", plants.file()))
+        raise InputError(Problem(cause, "Lower it, or leave it blank.", plants.file))
+
+
+def overridden_set_flows(given: Plants, peak: State, why: str) -> list[str]:
+    """A warning for the plants that do not run at the flow that they were given."""
+    plants = peak.district.plants
+    set_kg_s, flow_kg_s = matched(given.set_flow_kg_s, given, plants), peak.plant_flow_kg_s
+    return [
+        f"Plant {quoted(plants.id[row])} runs at {flow_kg_s[row]:.3g} kg/s, and not at its "
+        f"mass_flow_kg_s of {set_kg_s[row]:.3g}: {why}."
+        for row in np.flatnonzero(abs(flow_kg_s - set_kg_s) > 0.01 * set_kg_s + 1e-3)
+    ]
 
 
 def _set_flows(network: Network, case: Case) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 
 from twophase.model.arrays import Floats, Ints, best_by, given_or, ratio, sum_by
 from twophase.model.cases import Case
-from twophase.model.district import District, min_supply_c, return_c
+from twophase.model.district import District, min_supply_c
 from twophase.physics import pipe
 from twophase.simulation.hydraulics import solve_flows
 from twophase.simulation.network import Dispatch, Network
@@ -84,7 +84,7 @@ class SupplyProblem:
         # Load over heat capacity: flow times cooling.
         self.duty = case.load_w[self.drawing] / district.settings.water.heat_capacity_j_kgk
         self.held_k = held[self.drawing] - case.ambient_c
-        self.return_k = return_c(district)[self.drawing] - case.ambient_c
+        self.return_k = case.return_c[self.drawing] - case.ambient_c
         self.plant_k = case.supply_c - case.ambient_c
         self.booster_pa = booster_pa(district, case) * dispatch.booster_level
 

@@ -9,6 +9,7 @@ from twophase.io.district import Folder, write_files
 from twophase.io.folders import check_target, replacing
 from twophase.model.cases import Outages
 from twophase.model.errors import InputError, Problem, quoted
+from twophase.model.plausibility import input_warnings
 from twophase.progress import log
 from twophase.sizing.methods import Method
 from twophase.solvers import nlp as solvers
@@ -49,6 +50,11 @@ def compare(
     """
     named, variants = named_methods(methods), variants_of(districts, settings or {}, sweep)
     _check_runner(jobs, scheduler, nlp_solver)
+    said = (
+        f"{v.name}: {s}" for v in variants for s in (*v.district.notes, *input_warnings(v.district))
+    )
+    for remark in dict.fromkeys(said):
+        log.warning(remark)
     folders = [variant.district.folder for variant in variants]
     journal = Journal(None if out is None else check_target(out, "comparison", folders))
     routing_options = {

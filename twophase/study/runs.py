@@ -13,6 +13,7 @@ from twophase.model.arrays import Floats
 from twophase.model.design import Design
 from twophase.model.district import District
 from twophase.pipeline.routing import RoutingRun, verified_route
+from twophase.pipeline.scope import in_scope
 from twophase.pipeline.sizing import Planned, improved, sized_as_routed
 from twophase.pipeline.verification import finished
 from twophase.routing.route import Route, RoutingReport
@@ -42,6 +43,7 @@ def route_run(district: District, options: Mapping[str, Any]) -> Record:
 
 
 def _restored(district: District, record: Record) -> RoutingRun:
+    district = in_scope(district)
     parts: Record = {
         k: np.array(v) if isinstance(v, list) else v for k, v in record["route"].items()
     }

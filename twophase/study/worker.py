@@ -13,6 +13,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from queue import SimpleQueue
 from typing import IO, Any, TypeAlias, cast
 
@@ -107,17 +108,28 @@ def serve() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # solvers print
     tasks: SimpleQueue[bytes] = SimpleQueue()
-    threading.Thread(target=_listen, args=[tasks], daemon=True).start()
+    threading.Thread(target=_listen, args=[_taken_input(), tasks], daemon=True).start()
     while True:
         pickle.dump(answer(tasks.get()), answers)
         answers.flush()
 
 
-def _listen(tasks: SimpleQueue[bytes]) -> None:
+def _taken_input() -> IO[bytes]:
+    """Standard input under another descriptor, with the null device in its place.
+
+    On Windows, loading NumPy or a solver probes standard input, and waits for ever behind a thread
+    that is reading from it.
+    """
+    stream = os.fdopen(os.dup(0), "rb")
+    with Path(os.devnull).open("rb") as null:
+        os.dup2(null.fileno(), 0)
+    return stream
+
+
+def _listen(stream: IO[bytes], tasks: SimpleQueue[bytes]) -> None:
     """Ends the process when the parent is gone, even in the middle of a run."""
     try:
-        with os.fdopen(os.dup(0), "rb") as stream:
-            while True:
-                tasks.put(pickle.load(stream))
+        while True:
+            tasks.put(pickle.load(stream))
     finally:
         os._exit(0)

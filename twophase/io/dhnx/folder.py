@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from twophase.io.imported import checked_numbers, files_in
+from twophase.io.imported import checked_numbers, files_in, unread_files
 from twophase.io.tables.files import read_table
 from twophase.io.tables.raw import RawTable
 from twophase.model.arrays import Flags, Floats, Texts
@@ -75,6 +75,7 @@ class NetworkFolder:
     components: dict[str, Component]
     sequences: Mapping[str, Path]
     problems: list[Problem]
+    unread: list[str]  # a note on the folder's other files
     _tables: dict[str, RawTable] = field(default_factory=dict)
 
     @classmethod
@@ -93,7 +94,8 @@ class NetworkFolder:
             raise InputError(problems)
         _drop_idle_pipes(components)
         sequences = files_in(files["sequences"], "the sequences") if "sequences" in files else {}
-        return cls(components, sequences, problems)
+        read = [files.get(name) for name in ("sequences", *(f"{n}.csv" for n in _COLUMNS))]
+        return cls(components, sequences, problems, unread_files(files, read))
 
     def by_step(self, name: str, attribute: str) -> Floats | None:
         """A row to a time step and a column to a member, from its sequence or else its table."""
@@ -102,6 +104,11 @@ class NetworkFolder:
             given = component.table.header(attribute) is not None
             return component.numbers(attribute)[None] if given else None
         component.read.add(str(component.table.header(attribute)))  # it only points to the file
+        known = {*component.table.cells[str(component.table.header("id"))]}
+        if strays := [header for header in list(table.cells)[1:] if header not in known]:
+            self.unread.append(
+                f"{table.file}: not read, as none of the {name}: {name_some(strays)}."
+            )
         blank = np.full(len(table), np.nan)
         columns = [
             checked_numbers(table, i, self.problems) if i in table.cells else blank
@@ -127,6 +134,7 @@ class NetworkFolder:
         left += [quoted(name) for name in self.sequences if name not in self._tables]
         inactive = [f"{(~p.active).sum()} of the {p.name}" for p in parts if not p.active.all()]
         return [
+            *self.unread,
             f"Taken over: {', '.join([*taken, *self._tables])}.",
             f"Not taken over: {''.join(f'{item}, ' for item in left)}DHNx's investment options and "
             "solver settings, which lie outside a network folder. twophase's default prices, "

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from twophase.graph.components import connected_components
+from twophase.io.archives import unpacked
 from twophase.io.dhnx.folder import Component, NetworkFolder
+from twophase.io.dhnx.series import Series, with_drops_kept
 from twophase.io.district import Folder
 from twophase.io.gis.projection import could_be_degrees, degrees_in_metres
 from twophase.io.imported import ImportedDistrict, make_imported
-from twophase.io.steps import as_periods
+from twophase.io.remarks import Remarks
 from twophase.model.arrays import Flags, Floats, given_or
 from twophase.model.catalogue import default_catalogue
 from twophase.model.errors import InputError, name_some
@@ -21,41 +23,49 @@ from twophase.model.units import KW, MM
 from twophase.physics.pipe import carried_heat_w
 from twophase.simulation.capacity import max_flow_kg_s
 
-_YEAR_H = 8760
-_KELVIN = 273.15
-
 
 def import_dhnx(
     folder: Folder, *, optional: bool = False, settings: Mapping[str, Any] | None = None
 ) -> ImportedDistrict:
     """A district from a DHNx network folder. Its `notes` say what was taken over and what not."""
-    return _imported(Path(folder), optional, settings or {})
+    with unpacked(Path(folder)) as place:
+        return _imported(Path(folder), NetworkFolder.read(place), optional, settings or {})
 
 
-def _imported(path: Path, optional: bool, overrides: Mapping[str, Any]) -> ImportedDistrict:
-    folder, notes = NetworkFolder.read(path), list[str]()
-    nodes, crs = _nodes(folder, notes)
-    weather = _temperatures(folder)
-    values = nest(_design_temperatures(weather, folder, notes), crs, overrides)
-    settings = Settings.parse(values)
-    pipes = _pipes(folder, nodes, _capacities_kw(settings), notes)
+def _imported(
+    path: Path, folder: NetworkFolder, optional: bool, overrides: Mapping[str, Any]
+) -> ImportedDistrict:
+    said = Remarks()
+    nodes, crs = _nodes(folder, said.notes)
+    series = Series.read(folder)
+    found = nest(series.settings(said.notes), crs)
+    settings = Settings.parse(overrides, found, "the sequences")
+    pipes = _pipes(folder, nodes, _capacities_kw(settings), said.notes)
     producers = folder.components["producers"]
-    plants = pd.DataFrame({"id": producers.ids, "node": producers.nodes})
-    consumers, periods = _consumers(folder, weather, settings, notes)
+    plants = pd.DataFrame(
+        {"id": producers.ids, "node": producers.nodes, **series.plant_columns(said)}
+    )
+    consumers, periods = series.tables(folder.components["consumers"], settings, said)
     served = _served(pipes, consumers, plants)
     consumers["status"] = np.where(served, "existing", "optional" if optional else "required")
-    _note_passages(pipes, consumers, notes)
+    _note_passages(pipes, consumers, said.notes)
     tables = {"pipes": pipes, "consumers": consumers, "plants": plants}
     tables = {name: _with_rest(table, folder, name) for name, table in tables.items()}
     if folder.problems:
         raise InputError(folder.problems)
-    return make_imported(
+    said.notes += folder.account()
+    origins = {name: part.table.file for name, part in folder.components.items()}
+    origins |= {"plants": origins["producers"], "nodes": "the nodes' tables"}
+    district = make_imported(
         {**tables, "nodes": nodes, "periods": periods},
-        values,
+        overrides,
         name=path.resolve().name,
-        notes=[*notes, *folder.account()],
+        said=said,
         sources=[path],
+        origins=origins | dict.fromkeys(("periods", "settings"), "the sequences"),
+        found=found,
     )
+    return with_drops_kept(district) if series.has_drops and served.all() else district
 
 
 def _with_rest(table: pd.DataFrame, folder: NetworkFolder, name: str) -> pd.DataFrame:
@@ -97,8 +107,9 @@ def _pipes(
     bore_m = rows.numbers("diameter", "diameter[mm]", "diameter_mm") * MM
     existing = given_or(rows.numbers("existing"), (bore_m > 0).astype(float)) != 0
     bore_m = np.where(existing & (bore_m > 0), bore_m, np.nan)
-    # DHNx multiplies this coefficient by the bore's circumference.
-    transfer = rows.numbers("heat_transfer_coefficient", "heat_transfer_coeff")
+    # DHNx multiplies the first by the circumference. Its manual has the second in W/(m K).
+    loss_w_mk = rows.numbers("heat_transfer_coefficient") * np.pi * bore_m
+    loss_w_mk = given_or(loss_w_mk, np.where(existing, rows.numbers("heat_transfer_coeff"), np.nan))
     return pd.DataFrame(
         {
             "id": rows.ids,
@@ -108,7 +119,7 @@ def _pipes(
             "status": np.where(existing, "existing", "candidate"),
             "dn": _sizes_for_capacity(rows, existing & np.isnan(bore_m), capacities_kw, notes),
             "inner_diameter_m": bore_m,
-            "loss_w_mk": transfer * np.pi * bore_m,
+            "loss_w_mk": loss_w_mk,
             "roughness_mm": rows.numbers("roughness", "roughness_mm"),
             "kind": np.where(existing, "existing", np.where(service, "service", "street")),
         }
@@ -116,7 +127,7 @@ def _pipes(
 
 
 def _lengths_m(rows: Component, nodes: pd.DataFrame | None, notes: list[str]) -> Floats:
-    length_m = rows.numbers("length", "length[m]", "length_m")
+    length_m = rows.numbers("length", "length[m]", "length_m", "lenght_m")  # as in its examples
     if nodes is None or not np.isnan(length_m).any():
         return length_m
     notes.append(f"{np.isnan(length_m).sum():,} pipes have no length, and are taken as straight.")
@@ -142,79 +153,6 @@ def _sizes_for_capacity(
     return np.where(unsized, default_catalogue().dn[size], np.nan)
 
 
-def _temperatures(folder: NetworkFolder) -> dict[str, Floats]:
-    """The supply and ambient temperature by time step, as far as they are given."""
-    inlet = folder.by_step("producers", "temp_inlet")
-    found = {
-        "supply_c": None if inlet is None else inlet.max(axis=1),
-        "ambient_c": folder.environment("temp_env"),
-    }
-    return {
-        name: np.where(values > 220, values - _KELVIN, values)  # DHNx takes either unit
-        for name, values in found.items()
-        if values is not None and not np.isnan(values).any()
-    }
-
-
-def _design_temperatures(
-    weather: Mapping[str, Floats], folder: NetworkFolder, notes: list[str]
-) -> dict[str, float]:
-    design = {
-        f"temperatures.{name}": float(values.max() if name == "supply_c" else values.min())
-        for name, values in weather.items()
-    }
-    drop_k = folder.by_step("consumers", "delta_temp_drop")
-    if drop_k is not None and "supply_c" in weather and not np.isnan(drop_k).all():
-        design["temperatures.return_c"] = float(weather["supply_c"].min() - np.nanmean(drop_k))
-    if design:
-        shown = ", ".join(f"{key} = {value:g}" for key, value in design.items())
-        notes.append(f"From the hottest producer, the environment and the mean drop: {shown}.")
-    return design
-
-
-def _loads_kw(folder: NetworkFolder, settings: Settings, notes: list[str]) -> Floats | None:
-    heat_kw = folder.by_step("consumers", "heat_flow")
-    if heat_kw is not None:
-        return heat_kw
-    flow, drop_k = (folder.by_step("consumers", name) for name in ("mass_flow", "delta_temp_drop"))
-    if flow is None or drop_k is None:
-        return None
-    notes.append("Each load is mass_flow × heat capacity × delta_temp_drop.")
-    return flow * drop_k * settings.water.heat_capacity_j_kgk / KW
-
-
-def _consumers(
-    folder: NetworkFolder, weather: Mapping[str, Floats], settings: Settings, notes: list[str]
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    rows, loads_kw = folder.components["consumers"], _loads_kw(folder, settings, notes)
-    peak_kw = rows.numbers("P_heat_max")
-    if loads_kw is not None:
-        peak_kw = np.fmax(peak_kw, loads_kw.max(axis=0))
-    remedy = "Give its P_heat_max, or its column in sequences/consumers-heat_flow.csv."
-    rows.refuse(np.isnan(peak_kw), "the consumer has no demand", remedy)
-    notes.append("Loads are read as kW.")
-    consumers = pd.DataFrame({"id": rows.ids, "node": rows.nodes, "peak_kw": peak_kw})
-    if loads_kw is None or len(loads_kw) == 1:
-        return consumers, None
-    steps = len(loads_kw)
-    notes.append(
-        f"The {steps:,} time steps share a year equally, {_YEAR_H / steps:,.4g} hours each, since "
-        "the folder gives no durations. Enter the real ones in periods.csv."
-    )
-    periods, own_loads = as_periods(
-        given_or(loads_kw, peak_kw),
-        np.full(steps, _YEAR_H / steps),
-        peak_kw,
-        notes,
-        **{
-            name: np.broadcast_to(values, steps)
-            for name, values in weather.items()
-            if len(values) in (1, steps)
-        },
-    )
-    return pd.concat([consumers, pd.DataFrame(own_loads)], axis=1), periods
-
-
 def _served(pipes: pd.DataFrame, consumers: pd.DataFrame, plants: pd.DataFrame) -> Flags:
     """The consumers that existing pipes lead to."""
     laid = pipes[pipes["status"] == "existing"]
@@ -231,7 +169,7 @@ def _note_passages(pipes: pd.DataFrame, consumers: pd.DataFrame, notes: list[str
     if len(several):
         notes.append(
             f"Consumer {name_some(several)} has several pipes. As in DHNx, the default routing "
-            "leads no heat on through it, unless one of them exists already."
+            "leads no heat on through it, unless one of them exists or it is the only way."
         )
 
 

@@ -2,6 +2,9 @@
 
 import re
 import warnings
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,107 +14,155 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj.exceptions import CRSError
 from shapely.errors import ShapelyError
 
+from twophase.io.gis.datasets import OSM, SUFFIXES, Dataset, opened
+from twophase.io.gis.sides import side_named
 from twophase.io.tables.text import decode
 from twophase.model.errors import InputError, Problem, name_some, quoted
 
 MOST_FEATURES = 500_000
-MOST_JSON_BYTES = 500_000_000
 
-_JSON = (".geojson", ".json")
-_OSM = (".osm", ".pbf", ".xml")
-_SUFFIXES = (".gpkg", ".shp", ".zip", ".fgb", ".gdb", *_JSON, *_OSM)
 # OpenStreetMap's highways under which no pipe is laid, or which do not exist.
 _NO_STREETS = (
     "motorway", "motorway_link", "proposed", "abandoned", "razed", "raceway", "steps", "corridor",
     "elevator", "platform", "bus_stop", "services", "rest_area", "via_ferrata",
 )  # fmt: skip
+_ANY_BYTES = "ISO-8859-1"
 _OSM_TAGS = ("bridge", "tunnel", "layer")
 
 
-def read_features(path: Path, role: str, layer: str | None, notes: list[str]) -> Any:
-    """A GeoDataFrame."""
-    if path.suffix.lower() not in _SUFFIXES:
-        remedy = (
-            "Use GeoPackage, Shapefile (.shp), GeoJSON, CSV, xlsx, or .osm or .pbf for streets."
-        )
-        raise InputError(Problem("this kind of file is not supported", remedy, path.name))
+@dataclass(frozen=True, eq=False)
+class Features:
+    """One layer of a file."""
+
+    file: str
+    name: str
+    frame: Any  # a GeoDataFrame
+    # If the file is a design's own map: its consumers and plants.
+    sites: dict[str, Any] = field(default_factory=dict)
+
+
+def read_features(
+    paths: Sequence[Path], shown: str, role: str, wanted: Sequence[str], key: str, notes: list[str]
+) -> list[Features]:
+    """The `wanted` layers of some files, or those that fit the role.
+
+    A primary key is no column to GDAL. It becomes one if it is called `key`.
+    """
+    if not paths or any(path.suffix.lower() not in SUFFIXES for path in paths):
+        remedy = "Use GeoPackage, Shapefile (.shp), GeoJSON, a table, or .osm or .pbf for streets."
+        raise InputError(Problem("this kind of file is not supported", remedy, shown))
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), ExitStack() as stack:
             warnings.simplefilter("ignore")  # GDAL remarks on shapes that are repaired later
-            features = _read(path.absolute(), role, layer, notes)
+            datasets = [stack.enter_context(opened(path, notes)) for path in paths]
+            if len(paths) == 1 and paths[0].suffix.lower() in OSM:
+                found = [Features(shown, "", _osm_streets(datasets[0], role, notes))]
+            else:
+                chosen = _chosen_layers(datasets, shown, role, wanted, notes)
+                found = [_features(*layer, role, key, notes) for layer in chosen]
     except (DataSourceError, DataLayerError, CRSError, ShapelyError, OSError, ValueError) as error:
-        reason = re.sub(r"'/[^']*' ", "", str(error).split(";")[0])  # without GDAL's own paths
-        cause = f"it cannot be read: {reason}"
+        reason = re.sub(r"'[^']*/[^']*' ", "", str(error).split(";")[0])  # without GDAL's paths
         remedy = "Export it again from your GIS. A Shapefile needs its .shx and .dbf beside it."
-        raise InputError(Problem(cause, remedy, path.name)) from error
-    if len(features) > MOST_FEATURES:
+        raise InputError(Problem(f"it cannot be read: {reason}", remedy, shown)) from error
+    if any(len(features.frame) > MOST_FEATURES for features in found):
         cause = f"it has more than {MOST_FEATURES:,} features"
-        raise InputError(Problem(cause, "Clip it to the area to be planned.", path.name))
-    return _without_mojibake(features, path.name, notes)
+        raise InputError(Problem(cause, "Clip it to the area to be planned.", shown))
+    return found
 
 
-def _read(path: Path, role: str, layer: str | None, notes: list[str]) -> Any:
-    if path.suffix.lower() in _OSM:
-        return _osm_streets(path, role, notes)
-    if path.suffix.lower() in _JSON:
-        return _frame(_as_utf8(path, notes))
-    name = _layer_name(path, role, layer, notes)
+def _features(dataset: Dataset, layer: str, role: str, key: str, notes: list[str]) -> Features:
+    frame = _in_its_encoding(dataset, layer, notes)
+    key_name = pyogrio.read_info(dataset.source, layer, encoding=_ANY_BYTES)["fid_column"]
+    if key_name.lower() == key.lower() and key_name not in frame:
+        frame.insert(0, key_name, frame.index)
+    frame = _without_mojibake(frame.reset_index(drop=True), dataset.name, notes)
+    if dataset.crs:
+        frame = frame.set_crs(dataset.crs, allow_override=True)
+    sites = {}
+    if role == "existing" and layer == "pipes" and _is_design(_layers(dataset)):
+        sites = {name: _frame(dataset.source, layer=name) for name in ("consumers", "plants")}
+    return Features(dataset.name, layer, frame, sites)
+
+
+def _in_its_encoding(dataset: Dataset, layer: str, notes: list[str]) -> Any:
     try:
-        features = _frame(path, layer=name)
-        if not any("\ufffd" in "".join(cells) for cells in _texts(features).values()):
-            return features
+        frame = _frame(dataset.source, layer=layer, fid_as_index=True)
+        if not any("\ufffd" in "".join(cells) for cells in _texts(frame).values()):
+            return frame
     except UnicodeDecodeError:
         pass
-    notes.append(f"{path.name}: its text is not in the declared encoding, and was decoded anew.")
-    return _decoded_anew(_frame(path, layer=name, encoding="ISO-8859-1"), path.name)
+    notes.append(f"{dataset.name}: its text is not in the declared encoding, and was decoded anew.")
+    frame = _frame(dataset.source, layer=layer, fid_as_index=True, encoding=_ANY_BYTES)
+    return _decoded_anew(frame, dataset.name)
 
 
-def _frame(source: Path | bytes, **options: Any) -> Any:
+def _layers(dataset: Dataset) -> dict[str, str]:
+    """The kind of shape in each."""
+    return {name: kind for name, kind in pyogrio.list_layers(dataset.source) if kind is not None}
+
+
+def _is_design(layers: Collection[str]) -> bool:
+    return {"pipes", "consumers", "plants", "nodes"} <= set(layers)
+
+
+def _chosen_layers(
+    datasets: Sequence[Dataset], file: str, role: str, wanted: Sequence[str], notes: list[str]
+) -> list[tuple[Dataset, str]]:
+    found = [(name, kind, d) for d in datasets for name, kind in _layers(d).items()]
+    layers = {name: kind for name, kind, _ in found}
+    names = [n for one in wanted for n in _named(one, layers)] if wanted else _fitting(role, layers)
+    chosen = [(dataset, name) for name, _, dataset in found if name in names]
+    if not chosen or len(chosen) != (len(wanted) or len(names)):
+        absent = name_some(one for one in wanted if not _named(one, layers))
+        cause = (
+            f"there is no layer {absent}"
+            if absent
+            else f"which layer holds the {role} is not clear"
+        )
+        remedy = f"Choose with --{role}-layer from: {name_some(layers, 30) or 'none with shapes'}."
+        raise InputError(Problem(cause, remedy, file))
+    if others := [name for name in layers if name not in names]:
+        notes.append(
+            f"{file}: the {role} are taken from its layer {name_some(names)}, "
+            f"and not from {name_some(others)}."
+        )
+    return chosen
+
+
+def _named(wanted: str, layers: Collection[str]) -> list[str]:
+    return [wanted] if wanted in layers else [n for n in layers if n.lower() == wanted.lower()]
+
+
+def _fitting(role: str, layers: Mapping[str, str]) -> list[str]:
+    """The only layer, the one named for the role, or the only one with the role's kind of shape."""
+    linear = role in ("streets", "existing")
+    shaped = [name for name, kind in layers.items() if ("Line" in kind) == linear]
+    for names in (list(layers), _named(role, layers), shaped):
+        if len(names) == 1:
+            return names
+    if role != "existing":
+        return []
+    sides = [name for name in shaped if side_named(name)]
+    return (
+        ["pipes"]
+        if _is_design(layers)
+        else sides * (len({*map(side_named, sides)}) == len(sides) == 2)
+    )
+
+
+def _frame(source: str, **options: Any) -> Any:
     return pyogrio.read_dataframe(
         source, max_features=MOST_FEATURES + 1, on_invalid="ignore", use_arrow=False, **options
     )
 
 
-def _as_utf8(path: Path, notes: list[str]) -> bytes:
-    if path.stat().st_size > MOST_JSON_BYTES:
-        raise InputError(Problem("it is larger than 500 MB", "Clip it to the area.", path.name))
-    data = path.read_bytes()
-    recoded = decode(data, path.name).encode()
-    if not recoded.strip():
-        raise ValueError("it is empty")
-    if not data.endswith(recoded):
-        notes.append(f"{path.name}: its text is not UTF-8, and was decoded anew.")
-    return recoded
-
-
-def _layer_name(path: Path, role: str, wanted: str | None, notes: list[str]) -> str:
-    """The layer asked for, else the only one, else the only one that fits the role."""
-    layers = {name: kind for name, kind in pyogrio.list_layers(path) if kind is not None}
-    if wanted is not None:
-        found = [wanted] if wanted in layers else [n for n in layers if n.lower() == wanted.lower()]
-    elif len(layers) == 1:
-        return str(next(iter(layers)))
-    else:
-        linear = role in ("streets", "existing")
-        found = [name for name in layers if name.lower() == role]
-        found = found or [name for name, kind in layers.items() if ("Line" in kind) == linear]
-    if len(found) != 1:
-        fault = f"which layer holds the {role} is not clear"
-        cause = fault if wanted is None else f"there is no layer {quoted(wanted)}"
-        remedy = f"Choose with --{role}-layer from: {name_some(layers, 30) or 'none with shapes'}."
-        raise InputError(Problem(cause, remedy, path.name))
-    if wanted is None:
-        notes.append(f"{path.name}: the {role} are taken from its layer {quoted(found[0])}.")
-    return str(found[0])
-
-
-def _osm_streets(path: Path, role: str, notes: list[str]) -> Any:
+def _osm_streets(dataset: Dataset, role: str, notes: list[str]) -> Any:
     if role != "streets":
         cause = f"an OpenStreetMap extract can give the streets, but not the {role}"
-        raise InputError(Problem(cause, "Use a GeoPackage, GeoJSON or table.", path.name))
+        raise InputError(Problem(cause, "Use a GeoPackage, GeoJSON or table.", dataset.name))
     unfit = ", ".join(f"'{kind}'" for kind in _NO_STREETS)
     ways = _frame(
-        path,
+        dataset.source,
         layer="lines",
         where=f"highway IS NOT NULL AND highway NOT IN ({unfit})",
         USE_CUSTOM_INDEXING="NO",  # an editor saves its nodes in any order
@@ -119,7 +170,7 @@ def _osm_streets(path: Path, role: str, notes: list[str]) -> Any:
     for tag in _OSM_TAGS:
         ways[tag] = ways["other_tags"].fillna("").str.extract(f'(?:^|,)"{tag}"=>"([^"]*)"')[0]
     notes.append(
-        f"{path.name}: {len(ways):,} ways with a highway tag are taken, but no motorways, steps "
+        f"{dataset.name}: {len(ways):,} ways with a highway tag are taken, but no motorways, steps "
         "or planned roads. Credit OpenStreetMap contributors (ODbL) where you show them."
     )
     return ways[["osm_id", "name", "highway", *_OSM_TAGS, "geometry"]]

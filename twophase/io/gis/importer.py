@@ -9,12 +9,13 @@ import pandas as pd
 import shapely
 
 from twophase.io.gis import attributes
-from twophase.io.gis.layers import Layer, Source, read_layer
-from twophase.io.gis.lines import Lines, simple_lines
-from twophase.io.gis.mesh import Mesh
+from twophase.io.gis.existing import existing_pipes
+from twophase.io.gis.layers import Layer, Source, read_layers
+from twophase.io.gis.lines import simple_lines
 from twophase.io.gis.network import Rules, network_tables
 from twophase.io.gis.projection import crs_name, in_metres, parse_crs
 from twophase.io.gis.repairs import Record
+from twophase.io.gis.sizes import SizeColumns
 from twophase.io.imported import ImportedDistrict, make_imported
 from twophase.io.tables.raw import RawTable
 from twophase.model.errors import InputError, Problem, quoted
@@ -22,6 +23,7 @@ from twophase.model.settings import Settings, nest
 from twophase.progress import log
 
 Data: TypeAlias = str | PathLike[str] | pd.DataFrame  # a file, or a GeoDataFrame
+Names: TypeAlias = str | Sequence[str] | None
 Place: TypeAlias = Sequence[float]
 
 MOST_SNAP_M = 25
@@ -29,8 +31,8 @@ MOST_CONNECTIONS = 4
 
 
 def import_gis(
-    streets: Data,
-    buildings: Data,
+    streets: Data | None = None,
+    buildings: Data | None = None,
     plants: Data | None = None,
     *,
     plant: Place | Sequence[Place] | None = None,
@@ -39,15 +41,20 @@ def import_gis(
     factor: float = 1.0,
     hours_column: str | None = None,
     crs: str | int | None = None,
-    existing: Data | None = None,
+    existing: Data | Sequence[Data] | None = None,
     dn_column: str | None = None,
+    diameter_column: str | None = None,
     id_column: str | None = None,
     x_column: str | None = None,
     y_column: str | None = None,
     streets_layer: str | None = None,
     buildings_layer: str | None = None,
     plants_layer: str | None = None,
-    existing_layer: str | None = None,
+    existing_layer: Names = None,
+    streets_where: Names = None,
+    buildings_where: Names = None,
+    plants_where: Names = None,
+    existing_where: Names = None,
     snap: float = 1.0,
     max_distance: float | None = None,
     connections: int = 1,
@@ -63,54 +70,78 @@ def import_gis(
     _check_options(
         rules, factor, (plants, plant), (peak_column, annual_column), (x_column, y_column)
     )
+    laid = (
+        list(existing)
+        if isinstance(existing, list | tuple)
+        else [existing] * (existing is not None)
+    )
+    if buildings is None or (streets is None and not laid):
+        raise InputError(
+            Problem("a layer is missing", "Give --buildings, and --streets or --existing.")
+        )
     hours = Settings.parse(settings or {}).economics.full_load_hours
     column = str(peak_column or annual_column)
     demand = attributes.DemandColumns(column, not peak_column, factor, hours_column, hours)
     sources = [
-        Source("streets", streets, streets_layer),
-        Source("buildings", buildings, buildings_layer, (column,), (x_column, y_column)),
-        Source("plants", plants, plants_layer),
-        Source("existing", existing, existing_layer),
-    ]
+        Source("streets", streets, _all(streets_layer), _all(streets_where)),
+        *(Source("existing", data, _all(existing_layer), _all(existing_where)) for data in laid),
+        Source("buildings", buildings, _all(buildings_layer), _all(buildings_where), (column,),
+               (x_column, y_column), id_column or "id"),
+        Source("plants", plants, _all(plants_layer), _all(plants_where)),
+    ]  # fmt: skip
     record, given_crs = Record(), parse_crs(crs)
     layers = _read_all(sources, record) | ({} if plant is None else {"plants": _marked(plant)})
     layers, target = in_metres(layers, given_crs, record.notes)
     sites = attributes.building_sites(layers["buildings"], demand, id_column, record)
-    tables = _tables(layers, sites, dn_column, rules, record)
+    tables = _tables(layers, sites, SizeColumns(dn_column, diameter_column), rules, record)
+    record.summarise()
+    lines = " or ".join(
+        layer.file for key, layer in layers.items() if key not in ("buildings", "plants")
+    )
     return make_imported(
         tables,
         nest(settings or {}, {"map.crs": crs_name(target)} if target else {}),
         name="district",
-        notes=[*record.notes, *record.summary()],
+        said=record,
         sources=[source.path for source in sources if source.path],
+        origins={"pipes": lines, "consumers": sites.file, "plants": layers["plants"].file},
+        found={},
         repairs=record.table(),
     )
+
+
+def _all(names: Names) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names or ())
 
 
 def _tables(
     layers: Mapping[str, Layer],
     buildings: attributes.Sites,
-    dn_column: str | None,
+    sizes: SizeColumns,
     rules: Rules,
     record: Record,
 ) -> dict[str, pd.DataFrame]:
-    plants = attributes.plant_sites(layers["plants"], record)
-    lines = [simple_lines(layers["streets"], record, existing=False)]
-    columns = {"street": attributes.street_columns(layers["streets"])}
-    if "existing" in layers:
-        lines.append(simple_lines(layers["existing"], record, existing=True))
-        columns["existing"] = attributes.existing_columns(layers["existing"], dn_column, record)
+    plants, streets, existing = attributes.plant_sites(layers["plants"], record), None, None
+    if "streets" in layers:
+        streets = (
+            simple_lines(layers["streets"], record),
+            attributes.street_columns(layers["streets"], record),
+        )
+    if laid := [layer for key, layer in layers.items() if key.startswith("existing")]:
+        existing = existing_pipes(laid, sizes, buildings, plants, rules.snap_m, record)
     log.info("Joining the streets, and connecting %s buildings", f"{len(buildings.shapes):,}")
-    return network_tables(Mesh.of(Lines.joined(lines)), buildings, plants, columns, rules, record)
+    return network_tables(streets, existing, buildings, plants, rules, record)
 
 
 def _read_all(sources: Sequence[Source], record: Record) -> dict[str, Layer]:
-    layers, problems = {}, list[Problem]()
+    """By role, with a number after that of a further layer."""
+    layers, problems = dict[str, Layer](), list[Problem]()
     for source in sources:
         if source.data is not None:
             log.info("Reading the %s", source.role.replace("existing", "existing pipes"))
             try:
-                layers[source.role] = read_layer(source, record.notes)
+                for layer in read_layers(source, record.notes):
+                    layers[source.role + f" {len(layers)}" * (source.role in layers)] = layer
             except InputError as error:
                 problems += error.problems
     if problems:

@@ -14,6 +14,8 @@ from twophase.model.arrays import Flags, Floats, Ints, Texts
 from twophase.model.errors import InputError, Problem
 
 _NO = ("", "no", "false", "f", "n", "0", "0.0", "nein", "none", "null", "building_passage")
+_BRIDGE = ("bridge", "brücke", "bruecke")
+LEVEL_COLUMNS = (*_BRIDGE, "tunnel", "layer")
 _LEVELS = range(-5, 6)
 _MULTI = 4  # Shapely's type ids from here on are collections
 
@@ -27,7 +29,11 @@ class Lines:
     file: Texts
     label: Texts
     level: Ints  # 0 on the ground, above it for a bridge, below it for a tunnel
-    existing: Flags
+    bore_m: Floats  # of an existing pipe; NaN for a street
+
+    @property
+    def existing(self) -> Flags:
+        return ~np.isnan(self.bore_m)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -40,7 +46,9 @@ class Lines:
         return np.where(z == 0, np.nan, z)  # many programs write 0 for no height
 
 
-def simple_lines(layer: Layer, record: Record, *, existing: bool) -> Lines:
+def simple_lines(layer: Layer, record: Record, bore_m: Floats | None = None) -> Lines:
+    """Streets; or with `bore_m` by feature, existing pipes."""
+
     def note(kind: str, feature: Ints, shapes: Any) -> None:
         record.add(kind, places(shapes), layer.file, layer.labels[feature])
 
@@ -69,8 +77,8 @@ def simple_lines(layer: Layer, record: Record, *, existing: bool) -> Lines:
         feature=feature,
         file=np.full(len(feature), layer.file, dtype=object),
         label=layer.labels[feature],
-        level=_levels(layer)[feature] * (not existing),
-        existing=np.full(len(feature), existing),
+        level=_levels(layer)[feature] * (bore_m is None),
+        bore_m=np.full(len(feature), np.nan) if bore_m is None else bore_m[feature],
     )
 
 
@@ -94,7 +102,7 @@ def _parts(shapes: Any) -> tuple[Any, Ints]:
 
 def _levels(layer: Layer) -> Ints:
     """By OpenStreetMap's tags. In a CAD drawing `layer` is a name, which is ignored."""
-    bridge = ~np.isin(layer.words("bridge", "brücke", "bruecke"), _NO)
+    bridge = ~np.isin(layer.words(*_BRIDGE), _NO)
     tunnel = ~np.isin(layer.words("tunnel"), _NO)
     stated = pd.to_numeric(layer.words("layer"), errors="coerce")
     known = np.isin(stated, _LEVELS) & (stated != 0)

@@ -27,21 +27,40 @@ class Mesh:
     line: Ints  # by segment
 
     @classmethod
-    def of(cls, lines: Lines) -> Self:
-        """Lines share a point where they have the same vertex, unless one passes over the other."""
+    def of(cls, lines: Lines, nodes: Ints | None = None) -> Self:
+        """Lines share a point where they have the same vertex, unless one passes over the other.
+
+        Given the two `nodes` of each line, numbered from 0, those are the only shared points.
+        """
         xy, line = shapely.get_coordinates(lines.shapes, return_index=True)
         follows = line[1:] == line[:-1]
         inner = np.r_[False, follows] & np.r_[follows, False]
         keys = np.column_stack([xy.round(DECIMALS) + 0.0, lines.level[line] * inner])
-        distinct, point = np.unique(keys, axis=0, return_inverse=True)
+        if nodes is not None:
+            keys = np.arange(len(xy))[:, None] + nodes.max() + 1
+            keys[~inner, 0] = nodes.ravel()
+        _, first, point = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         ends = np.column_stack([point.ravel()[:-1], point.ravel()[1:]])
-        mesh = cls(lines, distinct[:, :2], ends[follows], line[1:][follows])
+        mesh = cls(lines, xy[first].round(DECIMALS) + 0.0, ends[follows], line[1:][follows])
         mesh.keep(mesh.ends[:, 0] != mesh.ends[:, 1])
         return mesh
+
+    def beside(self, other: Self) -> Self:
+        """Both, not yet joined anywhere. The points of this one keep their indices."""
+        return type(self)(
+            Lines.joined([self.lines, other.lines]),
+            np.r_[self.xy, other.xy],
+            np.r_[self.ends, other.ends + len(self.xy)],
+            np.r_[self.line, other.line + len(self.lines.shapes)],
+        )
 
     @property
     def existing(self) -> Flags:
         return (self.line >= 0) & self.lines.existing[np.maximum(self.line, 0)]
+
+    @property
+    def bore_m(self) -> Floats:
+        return np.where(self.line >= 0, self.lines.bore_m[np.maximum(self.line, 0)], np.nan)
 
     @property
     def level(self) -> Ints:

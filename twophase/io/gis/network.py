@@ -1,25 +1,27 @@
 """From clean lines, buildings and plants to the tables of a district."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 import shapely
 
 from twophase.io.gis.attributes import Sites
-from twophase.io.gis.junctions import join_lines, link_existing, note_open_gaps
+from twophase.io.gis.existing import ExistingPipes
+from twophase.io.gis.junctions import join_streets, note_open_gaps
+from twophase.io.gis.lines import Lines
 from twophase.io.gis.mesh import Mesh
+from twophase.io.gis.overlay import link_existing, overlaid
 from twophase.io.gis.pipes import pipes_and_nodes
 from twophase.io.gis.projection import FARTHEST_M
 from twophase.io.gis.repairs import Record, places
-from twophase.io.gis.services import connect, nearest_segments, on_existing
+from twophase.io.gis.services import connect, nearest_segments
 from twophase.io.gis.strays import join_components
 from twophase.model.arrays import Flags, Ints
 from twophase.model.errors import InputError, Problem
 
 LONG_SERVICE_M = 100.0
-_PLANT_YARD_M = 25.0  # an existing pipe that ends this near to a plant starts at it
 
 
 @dataclass(frozen=True)
@@ -31,35 +33,53 @@ class Rules:
 
 
 def network_tables(
-    mesh: Mesh,
+    streets: tuple[Lines, pd.DataFrame] | None,
+    existing: ExistingPipes | None,
     buildings: Sites,
     plants: Sites,
-    columns: Mapping[str, pd.DataFrame],
     rules: Rules,
     record: Record,
 ) -> dict[str, pd.DataFrame]:
-    join_lines(mesh, rules.snap_m, record)
-    gap_m = nearest_segments(mesh, buildings.shapes)[1]
-    buildings = _only(buildings, gap_m <= rules.max_distance_m, record)
+    """`streets` are the lines, and by feature their columns."""
+    mesh, columns = _mesh(streets, existing, rules, record)
+    homes, sources = np.full(len(buildings.shapes), -1), np.full(len(plants.shapes), -1)
+    if existing:
+        homes, plants, sources = existing.homes, existing.plants, existing.sources
+    near = nearest_segments(mesh, buildings.shapes)[1] <= rules.max_distance_m
+    buildings, homes = _only(buildings, near, record), homes[near]
     _refuse_distant(mesh, buildings, plants)
-    link_existing(mesh, on_existing(mesh, buildings.shapes, rules.snap_m))
+    link_existing(mesh, homes)
     join_components(mesh, buildings.shapes, plants.shapes, rules.max_distance_m, record)
     note_open_gaps(mesh, rules.snap_m, record)
-    homes = on_existing(mesh, buildings.shapes, rules.snap_m)
-    sources = _connect(
-        mesh, plants, _plants_on_existing(mesh, plants, homes, rules, record), 1, record
-    )
+    on_pipe = homes >= 0
+    sources = _connect(mesh, plants, sources, 1, record)
     homes = _connect(mesh, buildings, homes, rules.connections, record)
     fed = _linked(mesh.components(), homes, sources)
     buildings, homes = _only(buildings, fed, record), homes[fed]
-    status = _status(mesh, buildings, homes, sources, rules, record)
+    served = on_pipe[fed] & _linked(mesh.components(mesh.existing), homes, sources)
+    buildings.note(record, "unfed_pipe", on_pipe[fed] & ~served)
     pipes, nodes, names = pipes_and_nodes(mesh, np.r_[homes, sources], columns, record)
+    status = _status(buildings, served, rules, record)
     return {
         "pipes": pipes,
         "nodes": nodes,
         "consumers": buildings.table.assign(node=names[: len(homes)], status=status),
         "plants": plants.table.assign(node=names[len(homes) :]),
     }
+
+
+def _mesh(
+    streets: tuple[Lines, pd.DataFrame] | None,
+    existing: ExistingPipes | None,
+    rules: Rules,
+    record: Record,
+) -> tuple[Mesh, dict[str, pd.DataFrame]]:
+    meshes, columns = ([existing.mesh], {"existing": existing.columns}) if existing else ([], {})
+    if streets:
+        meshes.append(Mesh.of(streets[0]))
+        join_streets(meshes[-1], rules.snap_m, record)
+        columns = {"street": streets[1], **columns}
+    return reduce(overlaid, meshes), columns
 
 
 def _only(buildings: Sites, reachable: Flags, record: Record) -> Sites:
@@ -79,21 +99,6 @@ def _refuse_distant(mesh: Mesh, *all_sites: Sites) -> None:
             problems.append(Problem(cause, remedy, sites.file, id=sites.table["id"][index]))
     if problems:
         raise InputError(problems)
-
-
-def _plants_on_existing(
-    mesh: Mesh, plants: Sites, homes: Ints, rules: Rules, record: Record
-) -> Ints:
-    """A plant is marked somewhere on its site, and its pipes are drawn up to the wall or fence."""
-    point = on_existing(mesh, plants.shapes, rules.snap_m)
-    if mesh.existing.any():
-        off = nearest_segments(mesh, plants.shapes, mesh.existing)[1] > rules.snap_m
-        nearby = on_existing(mesh, plants.shapes, _PLANT_YARD_M)
-        moved = off & (nearby >= 0) & ~np.isin(nearby, homes)
-        point[moved] = nearby[moved]
-        gap_m = shapely.distance(plants.shapes, shapely.points(mesh.xy[point]))
-        plants.note(record, "moved_plant", moved, gap_m)
-    return point
 
 
 def _connect(mesh: Mesh, sites: Sites, point: Ints, most: int, record: Record) -> Ints:
@@ -123,13 +128,8 @@ def _linked(component: Ints, homes: Ints, sources: Ints) -> Flags:
     return np.isin(component[homes], component[sources])
 
 
-def _status(
-    mesh: Mesh, buildings: Sites, homes: Ints, sources: Ints, rules: Rules, record: Record
-) -> pd.Series:
+def _status(buildings: Sites, served: Flags, rules: Rules, record: Record) -> pd.Series:
     """The layer's own status, else existing where existing pipes lead from a plant to the wall."""
-    on_pipe = np.isin(homes, mesh.ends[mesh.existing])
-    served = on_pipe & _linked(mesh.components(mesh.existing), homes, sources)
-    buildings.note(record, "unfed_pipe", on_pipe & ~served)
     found = pd.Series(np.where(served, "existing", "optional" if rules.optional else "required"))
     stated = buildings.table.get("status", found)
     unfounded = (stated.str.lower() == "existing") & ~served

@@ -10,6 +10,8 @@ from twophase.io.gis.mesh import DECIMALS, LINK, SERVICE, Mesh
 from twophase.io.gis.repairs import Record
 from twophase.model.arrays import Flags, Ints, Texts, sum_by
 
+STRETCH = "_stretch"  # a layer's column: the true length over the drawn one
+
 
 def pipes_and_nodes(
     mesh: Mesh, sites: Ints, columns: Mapping[str, pd.DataFrame], record: Record
@@ -45,7 +47,12 @@ def pipes_and_nodes(
         if len(rows := np.flatnonzero(pipes["kind"] == kind))
     ]
     nodes = pd.DataFrame({"id": names[points], "x": mesh.xy[points, 0], "y": mesh.xy[points, 1]})
-    return pipes.join(pd.concat(inherited)) if inherited else pipes, nodes, names[sites]
+    pipes = pipes.join(pd.concat(inherited)) if inherited else pipes
+    if STRETCH in pipes:
+        pipes["length_m"] = (pipes["length_m"] * pipes.pop(STRETCH).fillna(1.0)).round(DECIMALS)
+    if "booster_bar" in pipes:  # in one of the pipes that its line is split into
+        pipes["booster_bar"] = pipes["booster_bar"].mask(pd.Index(line).duplicated())
+    return pipes, nodes, names[sites]
 
 
 def _without_empty_segments(mesh: Mesh, sites: Ints) -> Ints:

@@ -39,18 +39,21 @@ def crs_name(crs: CRS) -> str:
 def in_metres(
     layers: Mapping[str, Layer], given: CRS | None, notes: list[str]
 ) -> tuple[dict[str, Layer], CRS | None]:
-    """The layers in one metric system, and that system; None if no file has one."""
-    streets = layers["streets"]
+    """The layers in one metric system, and that system; None if no file has one.
+
+    The first layer holds the streets, or else the existing pipes, and the others must lie near it.
+    """
+    first, streets = next(iter(layers.items()))
     own = _streets_crs(layers, given, notes)
     target = own and metric_crs(own, np.median(_points(streets), axis=0))
     if own and target and own != target:
         notes.append(f"Reprojected from {own.name} to {_shown(target)}, for true metres.")
-    moved = {"streets": _moved(streets, own, target)}
-    area = _points(moved["streets"])
+    moved = {first: _moved(streets, own, target)}
+    area = _points(moved[first])
     if not len(area):
         raise _misplaced(streets, "its coordinates do not fit its coordinate system")
     for role, layer in layers.items():
-        if role != "streets":
+        if role != first:
             choices = _choices(layer, None if layer.file == "--plant" else given, own)
             moved[role] = _placed(layer, choices, target, area, notes)
     return moved, target
@@ -99,7 +102,7 @@ def _seem_degrees(xy: Floats) -> bool:
 
 
 def _streets_crs(layers: Mapping[str, Layer], given: CRS | None, notes: list[str]) -> CRS | None:
-    streets = layers["streets"]
+    streets = next(iter(layers.values()))
     points = _points(streets)
     if not len(points):
         raise InputError(Problem("it holds no streets", "Give a layer of lines.", streets.file))

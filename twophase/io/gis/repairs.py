@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from twophase.io.imported import REPAIR_COLUMNS
+from twophase.io.imported import REPAIR_COLUMNS, REPAIRS_FILE
+from twophase.io.remarks import Remarks
 from twophase.model.arrays import Floats
 
 # By kind: whether somebody should look at the place, and what happened there.
@@ -24,6 +25,7 @@ KINDS = {
     "flyover": (False, "a bridge or tunnel stays apart from the line that it crosses"),
     "near_miss": (False, "a line's end was moved onto the line that it nearly met"),
     "stray_piece": (False, "a stray piece of street that no building needs was left out"),
+    "near_wall": (False, "an existing pipe ends just short of a building, and serves it"),
     "no_demand": (False, "a building with zero demand was left out"),
     "outline": (True, "an area among the lines was replaced by its outline"),
     "open_gap": (True, "a dead end stops just short of another street, and is not joined to it"),
@@ -39,13 +41,20 @@ KINDS = {
     "blank_demand": (True, "a building whose demand is blank was left out"),
     "no_place": (True, "a building without a shape or coordinates was left out"),
     "same_place": (True, "a building lies exactly on another, and both are kept"),
+    "pipe_gap": (True, "an existing pipe's end was moved onto the pipe that it nearly met"),
+    "open_pipe": (True, "an existing pipe stops just short of closing a loop, and stays open"),
+    "idle_end": (True, "an existing pipe ends at no building with a demand"),
+    "shared_end": (True, "an existing pipe ends where buildings touch, and serves them all"),
+    "lost_consumer": (True, "a consumer of the design has no building, and its load is missing"),
+    "paired_lines": (True, "lines side by side are taken as the supply and return of one trench"),
     "out_of_reach": (True, "a building beyond the greatest distance was left out"),
 }  # fmt: skip
+# These may leave an existing network with less load, or more ways, than it really has.
+_WARNINGS = ("unfed_pipe", "not_served", "idle_end", "lost_consumer", "paired_lines")
 
 
 @dataclass
-class Record:
-    notes: list[str] = field(default_factory=list)
+class Record(Remarks):
     _rows: list[pd.DataFrame] = field(default_factory=list)
 
     def add(
@@ -66,14 +75,16 @@ class Record:
         rows = pd.concat(self._rows).drop_duplicates()
         return rows.sort_values(["doubtful", "kind"], ascending=[False, True], ignore_index=True)
 
-    def summary(self) -> list[str]:
+    def summarise(self) -> None:
         """A line for each kind of repair, with its count."""
         counts = self.table()["kind"].value_counts()
-        return [
-            f"{'Check' if doubtful else 'Repaired'}, {counts[kind]:,} ×: {text}."
-            for kind, (doubtful, text) in KINDS.items()
-            if kind in counts
-        ]
+        for kind, (doubtful, text) in KINDS.items():
+            if kind in counts and kind in _WARNINGS:
+                self.warnings.append(f"{counts[kind]:,} ×: {text} ({kind} in {REPAIRS_FILE}).")
+            elif kind in counts:
+                self.notes.append(
+                    f"{'Check' if doubtful else 'Repaired'}, {counts[kind]:,} ×: {text}."
+                )
 
 
 def places(shapes: Any) -> Floats:

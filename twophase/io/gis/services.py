@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from twophase.io.gis.mesh import SERVICE, Mesh, Ways, closest_points, distance_m, nearest
-from twophase.model.arrays import Flags, Floats, Ints, best_by
+from twophase.model.arrays import Flags, Floats, Ints
 
 _SHARED_M = 0.5  # service pipes that leave the street this near each other share a junction
 _FURTHER_M = 15.0  # a further candidate may be this much longer than the shortest
@@ -19,19 +19,6 @@ _SAME_STREET_M = 6.0  # from a street's centre line to a pipe that lies in it
 def nearest_segments(mesh: Mesh, shapes: Any, among: Flags | bool = True) -> tuple[Ints, Floats]:
     """For each shape, the segment that gives the shortest service pipe, and that length."""
     return nearest(shapes, np.where(among, mesh.approaches(), np.array(None)))
-
-
-def on_existing(mesh: Mesh, shapes: Any, reach_m: float) -> Ints:
-    """The point at which an existing pipe ends within reach of each shape, or -1."""
-    tip, own = mesh.tips()
-    laid = np.bincount(mesh.ends[mesh.existing].ravel(), minlength=len(mesh.xy))
-    tips = np.unique(tip[mesh.existing[own]])
-    at, found = shapely.STRtree(shapely.points(mesh.xy[tips])).query(shapes, "dwithin", reach_m)
-    gap_m = shapely.distance(shapes[at], shapely.points(mesh.xy[tips[found]]))
-    best = best_by(at, (laid[tips[found]] == 1) * 1e-3 - gap_m)  # a dead end wins a tie
-    point = np.full(len(shapes), -1)
-    point[at[best]] = tips[found[best]]
-    return point
 
 
 def connect(mesh: Mesh, shapes: Any, most: int) -> tuple[Ints, Ints]:

@@ -1,58 +1,95 @@
 """From the text of a table to its arrays, noting every bad cell on the way."""
 
+import re
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from twophase.io.remarks import Remarks
 from twophase.io.tables.grid import plain_name
+from twophase.io.tables.headers import OWN, Headers, Match, exact_headers, match_headers
 from twophase.io.tables.raw import RawTable
 from twophase.model.arrays import Flags, Floats, Texts, given_or
-from twophase.model.errors import Problem, quoted, suggestion
-from twophase.model.tables import Column, Table
+from twophase.model.errors import Problem, name_some, quoted, suggestion
+from twophase.model.tables import PERIOD_LOAD, PERIOD_RETURN, Column, Table
 
 T = TypeVar("T", bound=Table)
 
 _TRUE = {"true", "yes", "y", "1", "1.0", "x", "ja", "wahr", "oui", "vrai"}
+_BY_PERIOD = (PERIOD_LOAD, PERIOD_RETURN)
+_DN = re.compile(r"^dn[\s_-]*", re.IGNORECASE)
+_LABELS = ("kind", "street")  # which twophase writes itself
 _FALSE = {"", "false", "no", "n", "0", "0.0", "nein", "falsch", "non", "faux"}
-
-
-def missing_columns(kind: type[Table], raw: RawTable) -> list[Problem]:
-    found = ", ".join(quoted(header) for header in list(raw.cells)[:12]) or "nothing"
-    return [
-        Problem(
-            f"the column {column.name} is missing",
-            f"Add it, or rename one of those found: {found}.",
-            raw.file,
-        )
-        for column in kind.columns().values()
-        if column.required and raw.header(column.name) is None
-    ]
 
 
 class ColumnReader:
     """Reads the columns of one table. A bad cell gets a harmless stand-in, so that checks go on."""
 
-    def __init__(self, raw: RawTable, problems: list[Problem]) -> None:
-        self.raw, self.problems = raw, problems
-        self.used: set[str] = set()
+    def __init__(
+        self, kind: type[Table], raw: RawTable, problems: list[Problem], said: Remarks
+    ) -> None:
+        self.raw, self.problems, self.said = raw, problems, said
+        self.results = [h for h in raw.cells if plain_name(h) in kind.result_columns]
+        # A user's table may have a column of such a name by chance, but not most of them.
+        self.is_result = 2 * len(self.results) > len(kind.result_columns)
+        self.columns = list(kind.columns().values())
+        self.headers = self._matched(self.columns)
+        self.used = self.headers.used
         self.ids = self.text("id")
+
+    def _matched(self, columns: list[Column]) -> Headers:
+        raw = self.raw
+        periods = [h for h in raw.cells if plain_name(h).startswith(_BY_PERIOD)]
+        skipped = [*periods, *(self.results if self.is_result else [])]
+        headers = match_headers(columns, raw, Remarks() if raw.as_written else self.said, skipped)
+        if not raw.as_written:
+            self.problems += headers.problems
+            return headers
+        # A stored table keeps its meaning, even if an earlier release overlooked a column of it.
+        exact = exact_headers(columns, raw)
+        if overlooked := sorted(headers.used - exact.used | set(headers.doubtful)):
+            self.said.warnings.append(
+                f"{raw.file}: not read, though like a known column: {name_some(overlooked)}."
+            )
+        return exact
+
+    def missing_columns(self) -> list[Problem]:
+        found = name_some(self.raw.cells, 12) or "nothing"
+        remedy = f"Add it, or rename one of those found: {found}."
+        return [
+            Problem(f"the column {column.name} is missing", remedy, self.raw.file)
+            for column in self.columns
+            if column.required and column.name not in self.headers.matches
+        ]
 
     def table(self, kind: type[T], nodes: pd.Index, **more: Any) -> T:
         arrays = {name: self.read(column, nodes) for name, column in kind.columns().items()}
-        extra = {
-            header: cells
-            for header, cells in self.raw.cells.items()
-            if header not in self.used and plain_name(header) not in kind.result_columns
-        }
-        return kind.of(len(self.raw), row=self.raw.row, extra=extra, **arrays, **more)
+        raw = self.raw
+        return kind.of(len(raw), row=raw.row, origin=raw.file, extra=self._own(), **arrays, **more)
+
+    def _own(self) -> dict[str, Texts]:
+        """The user's own columns, none under the name of a result."""
+        raw, own = self.raw, {}
+        for header in (h for h in raw.cells if h not in self.used):
+            name = header
+            if header in self.results:
+                if self.is_result:
+                    continue
+                while name in raw.cells:
+                    name = OWN + name
+                self.said.notes.append(f"{raw.file}: {quoted(header)} is kept as {quoted(name)}.")
+            own[name] = raw.cells[header]
+        unread = [h for h in own if h not in _LABELS and not h.startswith(OWN)]
+        if unread and not raw.as_written:
+            self.said.notes.append(
+                f"{raw.file}: not read, but carried through: {name_some(unread, 12)}."
+            )
+        return own
 
     def text(self, name: str) -> Texts:
-        header = self.raw.header(name)
-        if header is None:
-            return np.full(len(self.raw), "", dtype=object)
-        self.used.add(header)
-        return self.raw.cells[header]
+        match = self.headers.matches.get(name)
+        return self.raw.cells[match.header] if match else np.full(len(self.raw), "", dtype=object)
 
     def note(self, index: Any, cause: str, remedy: str) -> None:
         row, name = int(self.raw.row[index]), self.ids[index]
@@ -60,23 +97,24 @@ class ColumnReader:
 
     def read(self, column: Column, nodes: pd.Index) -> Any:
         cells = self.text(column.name)
-        if column.required and self.raw.header(column.name) is not None:
+        if column.required and column.name in self.headers.matches:
             for index in np.flatnonzero(cells == ""):
                 self.note(index, f"{column.name} is empty", "Fill it in, or delete the row.")
         if column.kind == "number":
-            return self.numbers(column)
+            return self.numbers(column, self.headers.matches.get(column.name))
         if column.kind == "node":
             return nodes.get_indexer(cells)
         if column.kind == "flag":
             return self._flags(column, cells)
         return self._choices(column, cells) if column.kind == "choice" else cells
 
-    def numbers(self, column: Column) -> Floats:
-        header = self.raw.header(column.name)
-        if header is None:
+    def numbers(self, column: Column, match: Match | None) -> Floats:
+        if match is None:
             return np.full(len(self.raw), column.default)
-        self.used.add(header)
-        values, faults = self.raw.numbers(header)
+        self.used.add(match.header)
+        written, faults = self.raw.numbers(match.header, _DN if column.name == "dn" else None)
+        values = match.converted(written)
+        self.said.warnings += self.raw.doubts(match.header)
         for index, (cause, remedy) in faults.items():
             self.note(index, cause, remedy)
         low = values <= column.low if column.above_low else values < column.low

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 from unicodedata import is_normalized, normalize
@@ -12,22 +13,25 @@ import pandas as pd
 from twophase.io.tables.delimited import split_text
 from twophase.io.tables.formulas import guarded, unguarded
 from twophase.io.tables.grid import (
+    MOST_CELLS,
     MOST_COLUMNS,
     Grid,
     header_index,
     plain_name,
     too_large,
+    too_many_cells,
+    too_many_columns,
     too_many_rows,
 )
 from twophase.io.tables.raw import RawTable, kind_of
-from twophase.io.tables.text import decode
-from twophase.io.tables.workbook import Stored, split_workbook
+from twophase.io.tables.sheets.sheet import Stored
+from twophase.io.tables.units import stem_and_unit
+from twophase.io.tables.workbook import is_workbook, sheet_titles, split_workbook
 from twophase.model.arrays import Texts
 from twophase.model.errors import InputError, Problem, quoted
 
-__all__ = ["SUFFIXES", "RawTable", "plain_name", "read_table", "write_table"]
-
-SUFFIXES = (".csv", ".xlsx", ".tsv", ".txt")
+WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOKS)
 MOST_MB = 500
 
 _USUAL_MARK = {",": ".", ";": ","}
@@ -42,23 +46,31 @@ def read_table(
     most_rows: int = 2_000_000,
     *,
     sheet: str | None = None,
+    role: str = "",
 ) -> RawTable:
-    """Read a table, however it was saved. `expected` headers help to find the header row."""
+    """Read a table, however it was saved. `expected` headers help to find the header row.
+
+    Unless a `sheet` is named, one that is called like the `role` is preferred.
+    """
     data = _bytes_of(path)
-    if data.startswith(b"PK\x03\x04"):
-        grid = split_workbook(data, path.name, expected, most_rows, sheet)
-    elif data.startswith(b"\xd0\xcf\x11\xe0"):
-        cause = "this is an old xls workbook, or one with a password"
-        raise InputError(Problem(cause, "Save it as xlsx or CSV, without a password.", path.name))
+    if is_workbook(data):
+        grid = split_workbook(data, path.name, expected, most_rows, sheet, role)
     else:
-        grid = split_text(decode(data, path.name), path.name, expected, most_rows)
+        grid = split_text(data, path.name, expected, most_rows)
     if not grid.rows:
         remedy = f"Give it a header row{': ' if expected else ''}{', '.join(expected)}."
         raise InputError(Problem("the file is empty", remedy, path.name))
-    table = _table(grid, path.name, expected)
+    name = f"{path.name}, sheet {quoted(grid.sheet)}" if grid.other_sheets else path.name
+    table = replace(_table(grid, name, expected), sheet=grid.sheet, other_sheets=grid.other_sheets)
     if len(table) > most_rows:
         raise too_many_rows(most_rows, path.name)
     return table
+
+
+def sheets_in(path: Path) -> list[str]:
+    """None for a text file."""
+    data = _bytes_of(path)
+    return sheet_titles(data, path.name) if is_workbook(data) else []
 
 
 def _bytes_of(path: Path) -> bytes:
@@ -81,6 +93,8 @@ def _table(grid: Grid, file: str, expected: Sequence[str]) -> RawTable:
     rows, lines = [grid.rows[index] for index in body], [grid.lines[index] for index in body]
     if grid.delimiter:
         _refuse_overflow(header, rows, lines, grid.delimiter, file)
+    if len(rows) * min(max(map(len, grid.rows)), MOST_COLUMNS) > MOST_CELLS:
+        raise too_many_cells(file)
     if max(map(len, grid.rows)) > MOST_COLUMNS:
         header, *rows = (_narrowed(row, file) for row in (header, *rows))
     cells: dict[str, Texts] = {}
@@ -90,7 +104,9 @@ def _table(grid: Grid, file: str, expected: Sequence[str]) -> RawTable:
         if any(column):
             name = _free_name(column[0] or f"column {number}", cells, expected, file)
             cells[name] = column[1:]
-            if number in grid.merged and _is_read(name, expected):
+            if number in grid.merged and (
+                _is_read(name, expected) or stem_and_unit(name)[1].quantity
+            ):
                 _refuse_merged(name, grid.merged[number], set(lines), file)
             if not grid.delimiter:
                 stored[name] = np.array([isinstance(c, Stored) for c in written[1:]], dtype=bool)
@@ -100,7 +116,7 @@ def _table(grid: Grid, file: str, expected: Sequence[str]) -> RawTable:
 
 def _narrowed(row: list[str], file: str) -> list[str]:
     if any(map(str.strip, row[MOST_COLUMNS:])):
-        raise too_large("the table has", f"{MOST_COLUMNS:,} columns", file)
+        raise too_many_columns(file)
     return row[:MOST_COLUMNS]
 
 

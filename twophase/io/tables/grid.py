@@ -10,6 +10,7 @@ from twophase.model.errors import InputError, Problem
 # How many filled rows, such as titles and notes, may stand above the header.
 MOST_TITLE_ROWS = 50
 MOST_COLUMNS = 2000
+MOST_CELLS = 50_000_000
 
 
 @dataclass
@@ -21,6 +22,8 @@ class Grid:
     delimiter: str = ""  # none in a workbook
     # By column, counted from 1: the first and last line of each cell that is merged downwards.
     merged: dict[int, list[tuple[int, int]]] = field(default_factory=dict)
+    sheet: str = ""
+    other_sheets: tuple[str, ...] = ()
 
 
 def plain_name(header: str) -> str:
@@ -57,3 +60,11 @@ def too_large(what: str, limit: str, name: str) -> InputError:
 
 def too_many_rows(most_rows: int, name: str) -> InputError:
     return too_large("the table has", f"{most_rows:,} rows", name)
+
+
+def too_many_columns(name: str) -> InputError:
+    return too_large("the table has", f"{MOST_COLUMNS:,} columns", name)
+
+
+def too_many_cells(name: str) -> InputError:
+    return too_large("the table has", f"{MOST_CELLS:,} cells", name)

@@ -1,6 +1,7 @@
 """From a file's bytes to its text, whichever program saved it."""
 
 import codecs
+import io
 import re
 from collections import Counter
 
@@ -42,7 +43,7 @@ _ODD = re.compile(
 
 def decode(data: bytes, name: str) -> str:
     """The text of the file `name`. A code page has to be guessed, and the guess is logged."""
-    encoding = next((code for mark, code in _MARKS if data.startswith(mark)), _unmarked_utf16(data))
+    encoding = _evident_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -57,6 +58,16 @@ def decode(data: bytes, name: str) -> str:
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     _refuse_binary(text, name)
     return text
+
+
+def roughly_decoded(data: bytes) -> io.TextIOWrapper:
+    """A stream in which the delimiters and line ends are right, if not every letter."""
+    encoding = (_evident_encoding(data) or "utf-8").replace("utf-8", "utf-8-sig")
+    return io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace", newline="")
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    return next((code for mark, code in _MARKS if data.startswith(mark)), _unmarked_utf16(data))
 
 
 def _refuse_binary(text: str, name: str) -> None:

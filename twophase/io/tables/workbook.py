@@ -1,148 +1,142 @@
-"""The cells of a sheet in an xlsx workbook, as text."""
+"""The right sheet of a workbook, as rows of text."""
 
 import io
-import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
-from contextlib import closing
-from datetime import datetime, time
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import PurePath
-from typing import Any
 
 from twophase.io.tables.grid import (
+    MOST_CELLS,
+    MOST_COLUMNS,
     MOST_TITLE_ROWS,
     Grid,
     matches,
     plain_name,
     too_large,
+    too_many_cells,
+    too_many_columns,
     too_many_rows,
 )
+from twophase.io.tables.sheets.ods import ods_sheets
+from twophase.io.tables.sheets.sheet import Sheet, Uncalculated
 from twophase.model.errors import InputError, Problem, name_some, quoted
 from twophase.progress import log
 
 MOST_UNPACKED_MB = 200
+_ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-class Stored(str):
-    """The text of a cell that the workbook holds as a number, so that its point is decimal."""
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_ZIP, _COMPOUND_FILE))
 
-    __slots__ = ()
+
+def sheet_titles(data: bytes, name: str) -> list[str]:
+    """Of the sheets that hold anything."""
+    with _readable(name):
+        return [sheet.title for sheet in _sheets(data, name) if _top(sheet, 1)]
 
 
 def split_workbook(
-    data: bytes, name: str, expected: Sequence[str], most_rows: int, sheet: str | None
+    data: bytes, name: str, expected: Sequence[str], most_rows: int, title: str | None, role: str
 ) -> Grid:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
-            return _split(data, name, expected, most_rows, sheet)
-    except InputError:
-        raise
-    except Exception as error:  # a damaged archive can fail in any layer of zip, XML or openpyxl
-        cause = f"this is not a readable xlsx workbook ({quoted(error)})"
-        raise InputError(Problem(cause, "Save it again as xlsx or CSV.", name)) from None
-
-
-def _split(
-    data: bytes, name: str, expected: Sequence[str], most_rows: int, sheet: str | None
-) -> Grid:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > MOST_UNPACKED_MB * 1e6:
-            raise too_large("the workbook unpacks to", f"{MOST_UNPACKED_MB} MB", name)
-    with closing(_opened(data, values=True)) as book:
-        chosen = _named(book, sheet, name) if sheet else _likeliest(book, expected, name)
-        # In its quick mode, openpyxl tells of neither merged cells nor formulas.
-        with chosen._get_source() as source:
-            xml = source.read()
-        has_formulas = re.search(rb"<(\w+:)?f[ >]", xml)
-        grid, blanks = Grid(merged=_merged(xml)), set[tuple[int, int]]()
-        for line, cells in _rows(chosen):
-            if has_formulas:  # a formula that gave "" has the type "str", and is truly blank
-                unset = (c.value is None and c.data_type != "str" for c in cells)
-                blanks.update((line, index) for index, blank in enumerate(unset) if blank)
-            if any(map(str.strip, row := [_text(cell) for cell in cells])):
-                grid.rows.append(row)
-                grid.lines.append(line)
-            if len(grid.rows) > most_rows + MOST_TITLE_ROWS + 1:
-                raise too_many_rows(most_rows, name)
-    if blanks:
-        _refuse_uncalculated(data, chosen.title, blanks, name)
+    with _readable(name):
+        sheets = _sheets(data, name)
+        chosen = _named(sheets, title, name) if title else _likeliest(sheets, expected, role, name)
+        grid = _grid(chosen, most_rows, name)
+        grid.other_sheets = tuple(s.title for s in sheets if s is not chosen and _top(s, 1))
     return grid
 
 
-def _merged(xml: bytes) -> dict[int, list[tuple[int, int]]]:
-    from openpyxl.utils import range_boundaries
-
-    merged: dict[int, list[tuple[int, int]]] = {}
-    for cells in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml):
-        column, first, _, last = range_boundaries(cells.decode())
-        if last > first:
-            merged.setdefault(column, []).append((first, last))
-    return merged
-
-
-def _opened(data: bytes, *, values: bool) -> Any:
-    from openpyxl import load_workbook
-
-    return load_workbook(io.BytesIO(data), read_only=True, data_only=values, keep_links=False)
+@contextmanager
+def _readable(name: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # a damaged file can fail in any layer of zip, XML or its library
+        cause = f"this is not a readable workbook ({quoted(error)})"
+        remedy = "Save it again as xlsx or CSV, without a password."
+        raise InputError(Problem(cause, remedy, name)) from None
 
 
-def _rows(sheet: Any) -> Iterator[tuple[int, Any]]:
-    sheet.reset_dimensions()  # some programs declare a wrong size
-    return enumerate(sheet.iter_rows(), start=1)
+def _sheets(data: bytes, name: str) -> list[Sheet]:
+    """By what the file holds, whatever its suffix."""
+    if data.startswith(_COMPOUND_FILE):
+        from twophase.io.tables.sheets.xls import xls_sheets
+
+        return xls_sheets(data)
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > MOST_UNPACKED_MB * 1e6:
+            raise too_large("the workbook unpacks to", f"{MOST_UNPACKED_MB} MB", name)
+        if "content.xml" in archive.namelist():
+            return ods_sheets(data)
+    from twophase.io.tables.sheets.xlsx import xlsx_sheets
+
+    return xlsx_sheets(data)
 
 
-def _named(book: Any, title: str, name: str) -> Any:
-    for sheet in book.worksheets:
-        if plain_name(sheet.title) == plain_name(title):
-            return sheet
-    remedy = f"Choose from: {name_some(book.sheetnames, 20)}."
-    raise InputError(Problem(f"there is no sheet {quoted(title)}", remedy, name))
+def _grid(sheet: Sheet, most_rows: int, name: str) -> Grid:
+    grid, cells = Grid(sheet=sheet.title), 0
+    for line, row in sheet.rows():
+        width = max((n for n, cell in enumerate(row, start=1) if cell and cell.strip()), default=0)
+        if width > MOST_COLUMNS:
+            raise too_many_columns(name)
+        if width:
+            grid.rows.append(row[:width])
+            grid.lines.append(line)
+        if len(grid.rows) > most_rows + MOST_TITLE_ROWS + 1:
+            raise too_many_rows(most_rows, name)
+        if (cells := cells + width) > MOST_CELLS:
+            raise too_many_cells(name)
+    for column, first, last in sheet.merged():
+        grid.merged.setdefault(column, []).append((first, last))
+    _refuse_uncalculated(grid, name)
+    return grid
 
 
-def _likeliest(book: Any, expected: Sequence[str], name: str) -> Any:
-    """The visible sheet with the expected headers; of several, the file's namesake or the first."""
+def _top(sheet: Sheet, count: int) -> list[list[str]]:
+    return list(islice((row for _, row in sheet.rows() if any(row)), count))
 
-    def fit(sheet: Any) -> tuple[bool, int, bool]:
-        top = [[_text(c) for c in cells] for _, cells in islice(_rows(sheet), 4 * MOST_TITLE_ROWS)]
-        found = max((matches(row, expected) for row in top if any(row)), default=-1)
-        namesake = plain_name(sheet.title) == plain_name(PurePath(name).stem)
-        return sheet.sheet_state == "visible", found, namesake
 
-    fits = [fit(sheet) for sheet in book.worksheets]
-    chosen = book.worksheets[fits.index(max(fits))]
+def _named(sheets: list[Sheet], title: str, name: str) -> Sheet:
+    alike = [sheet for sheet in sheets if plain_name(sheet.title) == plain_name(title)]
+    if not alike:
+        remedy = f"Choose from: {name_some((sheet.title for sheet in sheets), 20)}."
+        raise InputError(Problem(f"there is no sheet {quoted(title)}", remedy, name))
+    return min(alike, key=lambda sheet: sheet.title != title)
+
+
+def _likeliest(sheets: list[Sheet], expected: Sequence[str], role: str, name: str) -> Sheet:
+    """The visible sheet with the expected headers; of several, that of the role, or the first."""
+
+    def fit(sheet: Sheet) -> tuple[bool, int, bool, bool]:
+        found = max(
+            (matches(row, expected) for row in _top(sheet, MOST_TITLE_ROWS + 1)), default=-1
+        )
+        title = plain_name(sheet.title).removesuffix("s")
+        named = (title == plain_name(own).removesuffix("s") for own in (role, PurePath(name).stem))
+        return sheet.visible, found, next(named), next(named)
+
+    fits = [fit(sheet) for sheet in sheets]
+    chosen = sheets[fits.index(max(fits))]
     if fits.count(max(fits)) > 1:
         log.warning(f"{name} has several sheets that fit: {quoted(chosen.title)} was read.")
     return chosen
 
 
-def _text(cell: Any) -> str:
-    value = cell.value
-    if value is None:
-        return ""
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, int | float):
-        if value != int(value) or abs(value) >= 1e16:
-            return Stored(f"{value:.15g}")
-        padded = re.fullmatch("0+", cell.number_format or "")  # 7, shown as 007
-        return Stored(str(int(value)).zfill(len(padded[0]) if padded else 0))
-    if isinstance(value, datetime) and value.time() == time():
-        return value.date().isoformat()
-    return str(value)
-
-
-def _refuse_uncalculated(data: bytes, title: str, blanks: set[tuple[int, int]], name: str) -> None:
-    """A script can save formulas without their results, which would pass for empty cells."""
-    remedy = "Open the workbook in a spreadsheet and save it, or type the value."
-    with closing(_opened(data, values=False)) as book:
-        problems = [
-            Problem(f"the formula in {cell.coordinate} has no saved result", remedy, name, line)
-            for line, cells in _rows(book[title])
-            for index, cell in enumerate(cells)
-            if cell.data_type == "f" and (line, index) in blanks
-        ]
+def _refuse_uncalculated(grid: Grid, name: str) -> None:
+    """A script can save formulas without their results, which would pass for blanks or zeros."""
+    remedy = "Open the workbook in a spreadsheet, recalculate and save it, or type the value."
+    problems = [
+        Problem(f"the formula in {cell} has no saved result", remedy, name, line)
+        for line, row in zip(grid.lines, grid.rows, strict=True)
+        for cell in row
+        if isinstance(cell, Uncalculated)
+    ]
     if problems:
         raise InputError(problems)

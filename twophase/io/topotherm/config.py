@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from twophase.io.district import MOST_SETTINGS_BYTES
 from twophase.io.imported import checked_numbers
+from twophase.io.settings_file import MOST_SETTINGS_BYTES
 from twophase.io.tables.files import read_table
 from twophase.io.tables.text import decode
 from twophase.model.arrays import Floats
 from twophase.model.catalogue import default_catalogue
-from twophase.model.errors import InputError, Problem, quoted
+from twophase.model.errors import InputError, Problem, name_some, quoted
 from twophase.model.units import MM
 
 # topotherm's key: the setting, and the factor to its unit.
@@ -70,7 +70,10 @@ class Config:
     def read(cls, files: Mapping[str, Path]) -> Self:
         found = [path for name, path in files.items() if name.endswith((".yaml", ".yml"))]
         named = [path for path in found if path.stem.lower() == "config"] or found
-        if len(named) != 1:
+        if len(named) > 1:
+            cause = f"any of {name_some(path.name for path in named)} may hold the settings"
+            raise InputError(Problem(cause, "Call that one config.yaml."))
+        if not named:
             return cls()
         sections = _load_yaml(named[0])
         flat = {

@@ -1,14 +1,17 @@
 """A district from a folder of topotherm's matrices."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from twophase.io.archives import unpacked
 from twophase.io.district import Folder
-from twophase.io.imported import ImportedDistrict, files_in, make_imported
+from twophase.io.imported import ImportedDistrict, files_in, make_imported, unread_files
+from twophase.io.remarks import Remarks
 from twophase.io.steps import as_periods
 from twophase.io.topotherm.config import Config, read_regression
 from twophase.model.arrays import Floats, Ints, Texts
@@ -50,8 +53,19 @@ def import_topotherm(
     `demand_unit` is "W" or "kW"; by default it is judged from the typical peak. `settings`
     override topotherm's. The district's `notes` say what was taken over and what was not.
     """
-    path, notes = Path(folder), list[str]()
-    files = files_in(path, "a_i.parquet and topotherm's other matrices")
+    with unpacked(Path(folder)) as place:
+        files = files_in(place, "a_i.parquet and topotherm's other matrices")
+        return _imported(Path(folder), files, demand_unit, optional, settings or {})
+
+
+def _imported(
+    path: Path,
+    files: Mapping[str, Path],
+    demand_unit: str | None,
+    optional: bool,
+    settings: Mapping[str, Any],
+) -> ImportedDistrict:
+    notes: list[str] = []
     frames = _read_matrices(files)
     nodes = _ids(frames["a_i"].index, "n")
     loads_kw = frames["q_c"].to_numpy() * _to_kw(frames["q_c"].to_numpy(), demand_unit, notes)
@@ -71,16 +85,30 @@ def import_topotherm(
         "plants": plants.assign(**config.plant_columns(source_hours.to_numpy())),
         "catalogue": config.catalogue(),
     }
-    taken = nest(hours, config.settings(), read_regression(files, notes), settings or {})
-    notes += config.account()
-    return make_imported(tables, taken, name=path.resolve().name, notes=notes, sources=[path])
+    found = nest(hours, config.settings(), read_regression(files, notes))
+    read = [*map(partial(_file_of, files), _NAMES), files.get("regression.csv")]
+    notes += config.account() + unread_files(files, [*read, files.get(config.file.lower())])
+    origins = {"pipes": "l_i.parquet", "consumers": "q_c.parquet", "nodes": "positions.parquet"}
+    origins |= dict.fromkeys(("plants", "catalogue", "settings"), config.file or path.name)
+    return make_imported(
+        tables,
+        settings,
+        name=path.resolve().name,
+        said=Remarks(notes),
+        sources=[path],
+        origins=origins,
+        found=found,
+    )
+
+
+def _file_of(files: Mapping[str, Path], key: str) -> Path | None:
+    return next((files[f"{n}.parquet"] for n in _NAMES[key] if f"{n}.parquet" in files), None)
 
 
 def _read_matrices(files: Mapping[str, Path]) -> dict[str, pd.DataFrame]:
     frames, problems = {}, []
-    for key, names in _NAMES.items():
-        path = next((files[f"{n}.parquet"] for n in names if f"{n}.parquet" in files), None)
-        if path is not None:
+    for key in _NAMES:
+        if path := _file_of(files, key):
             try:
                 frames[key] = _read_matrix(path, key)
             except (OSError, ValueError, TypeError) as error:

@@ -38,7 +38,7 @@ def _size(district: District) -> Iterator[Problem]:
     ):
         if count > most:
             cause = f"global routing takes at most {most} {what}, and there are {count:,}"
-            yield Problem(cause, f"Use {_OTHERS}.", table.file())
+            yield Problem(cause, f"Use {_OTHERS}.", table.file)
 
 
 def _plants(district: District) -> Iterator[Problem]:
@@ -48,7 +48,7 @@ def _plants(district: District) -> Iterator[Problem]:
             "global routing needs all plants on one node, "
             f"but they are on {name_some(district.nodes.id[nodes])}",
             f"Use {_OTHERS}.",
-            district.plants.file(),
+            district.plants.file,
         )
 
 
@@ -61,7 +61,7 @@ def _loops(district: District) -> Iterator[Problem]:
         yield Problem(
             f"global routing needs a tree, but a loop closes at {name_some(pipes.id[closing])}",
             f"Delete one pipe of each loop, or use {_OTHERS}.",
-            pipes.file(),
+            pipes.file,
         )
 
 
@@ -84,7 +84,7 @@ def _pipes(district: District) -> Iterator[Problem]:
 def _load_cases(district: District) -> Iterator[Problem]:
     if len(district.periods):
         cause = "global routing plans for one load case, and cannot weigh periods"
-        yield Problem(cause, f"Remove the file, or use {_OTHERS}.", district.periods.file())
+        yield Problem(cause, f"Remove the file, or use {_OTHERS}.", district.periods.file)
     if district.settings.demand.simultaneity not in ("none", 1):
         yield Problem(
             "global routing takes every consumer at its full load, without demand.simultaneity",

@@ -11,7 +11,6 @@ import numpy as np
 from twophase.economics.items import Basis
 from twophase.model.arrays import Flags, Floats, Ints, best_by, given_or, ratio
 from twophase.model.cases import Case
-from twophase.model.district import return_c
 from twophase.model.units import BAR, KW
 from twophase.physics import pipe
 from twophase.physics.pipe import Value
@@ -191,7 +190,7 @@ class SizingNlp:
         self.outlet_k = inlet_k - duty / self.draw_kg_s
         held_k = held_c(state.network)[self.users] - case.ambient_c
         held = ~np.isnan(held_k)
-        coldest_k = constant(return_c(state.district)[self.users] - case.ambient_c)
+        coldest_k = constant(case.return_c[self.users] - case.ambient_c)
         bypassed = np.where(held, np.inf, 0.0)
         self.builder.require((self.outlet_k - coldest_k) / _KELVIN, 0.0, bypassed)
         spare_k = inlet_k - constant(given_or(held_k, 0.0))

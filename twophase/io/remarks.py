@@ -1,0 +1,42 @@
+"""What a reader has to say about its input, short of an error."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from twophase.io.tables.text import decode
+from twophase.model.district import District
+from twophase.model.errors import InputError
+
+NOTES_FILE = "import_notes.txt"
+_WARNING = "Warning: "
+
+
+@dataclass
+class Remarks:
+    notes: list[str] = field(default_factory=list)  # how it was read, and what was not
+    warnings: list[str] = field(default_factory=list)  # where it may have been meant otherwise
+
+    def added_to(self, district: District) -> District:
+        return replace(
+            district,
+            notes=tuple(dict.fromkeys([*district.notes, *self.notes])),
+            warnings=tuple(dict.fromkeys([*district.warnings, *self.warnings])),
+        )
+
+
+def write_remarks(district: District, folder: Path) -> None:
+    lines = [*district.notes, *(_WARNING + warning for warning in district.warnings)]
+    (folder / NOTES_FILE).write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
+
+
+def import_warnings(folder: Path) -> list[str]:
+    """They hold for all that is made of the district, until the user deletes them from the file."""
+    try:
+        lines = decode((folder / NOTES_FILE).read_bytes(), NOTES_FILE).splitlines()
+    except (OSError, InputError):
+        return []
+    return [
+        f"{NOTES_FILE}: {line.removeprefix(_WARNING)}"
+        for line in lines
+        if line.startswith(_WARNING)
+    ]

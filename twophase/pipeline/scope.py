@@ -1,0 +1,38 @@
+"""What a design may choose from, and why the rest is left out from the start."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from twophase.improvement.reasons import Reason
+from twophase.model.cases import load_cases
+from twophase.model.checks import needs_hotter_water
+from twophase.model.district import District
+from twophase.routing.buildings import buildings
+from twophase.simulation.limits import UNSUPPLIED
+
+
+def in_scope(district: District) -> District:
+    """Without the consumers that cannot be served, and their service pipes."""
+    consumers, pipes = district.consumers, district.pipes
+    out = consumers.optional & needs_hotter_water(district)
+    if not out.any():
+        return district
+    closed = buildings(district)
+    closed[consumers.node[~out]] = False
+    usable = ~closed[pipes.start] & ~closed[pipes.end]
+    return replace(district, consumers=consumers.take(~out), pipes=pipes.take(usable))
+
+
+def reasons_out_of_scope(district: District) -> dict[str, Reason]:
+    """By the consumer's id."""
+    coolest_c = min(case.supply_c.min() for case in load_cases(district))
+    words = f"it needs hotter water than the {coolest_c:g} °C of the coolest plant"
+    too_hot = district.consumers.id[needs_hotter_water(district)]
+    return dict.fromkeys(too_hot, Reason(limit=UNSUPPLIED.kind, words=words))
+
+
+def nothing_to_decide(district: District) -> bool:
+    pipes = district.pipes
+    open_choices = (~pipes.existing, pipes.replaceable, ~district.consumers.existing)
+    return not np.concatenate([*open_choices, district.plants.addable_w > 0]).any()

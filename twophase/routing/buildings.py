@@ -1,0 +1,23 @@
+"""Buildings that a main may not run through."""
+
+import numpy as np
+
+from twophase.graph.components import reached
+from twophase.model.arrays import Flags
+from twophase.model.district import District
+
+
+def buildings(district: District) -> Flags:
+    """Consumers' nodes with nothing but candidate pipes whose `kind` is `service`.
+
+    Where the only way to a node leads through a building, the heat must pass on after all.
+    """
+    pipes, count = district.pipes, len(district.nodes)
+    other = (pipes.extra.get("kind", pipes.status) != "service") | pipes.existing
+    passable = np.r_[pipes.start[other], pipes.end[other], district.plants.node]
+    closed = np.isin(np.arange(count), np.setdiff1d(district.consumers.node, passable))
+    here, there = np.r_[pipes.start, pipes.end], np.r_[pipes.end, pipes.start]
+    served = reached(district, ~closed[pipes.start] & ~closed[pipes.end])
+    served[there[served[here]]] = True
+    closed[here[~served[there]]] = False
+    return closed
