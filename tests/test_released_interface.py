@@ -22,6 +22,7 @@ def arguments(name):
     for place, given in enumerate(parameters):
         position = "keyword" if given.kind == given.KEYWORD_ONLY else place
         yield f"{name} {position} {given.replace(annotation=given.empty)}"
+        yield f"{name} {position} {given.name}"  # a required argument may gain a default
 
 
 def flags(command, words="twophase"):

@@ -151,7 +151,10 @@ def test_empty_and_unfit_shapes_are_left_out():
     junk = [None, "LINESTRING EMPTY", "LINESTRING (5 5, 5 5)", "POINT (3 3)"]
     nested = "GEOMETRYCOLLECTION (MULTILINESTRING ((100 0, 100 0, 150 0)))"
     district = imported([MAIN, *junk, nested], [(150, 5)])
-    assert (way_m(district), repairs(district)) == (155, {"empty_shape": 3, "wrong_shape": 1})
+    assert (way_m(district), repairs(district)) == (
+        155,
+        {"no_shape": 2, "empty_shape": 1, "wrong_shape": 1},
+    )
 
 
 def test_a_twisted_footprint_is_mended_and_a_missing_one_reported():

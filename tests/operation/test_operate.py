@@ -217,7 +217,7 @@ def test_a_failed_simulation_is_not_passed_over_in_silence(monkeypatch):
     monkeypatch.setattr(ExactModel, "state", failing)
     result = twophase.operate(line(economics__electricity_eur_kwh=50), load=[1])
     assert result.strategies.set_point[1] == pytest.approx(85, abs=0.01)
-    assert "no steady state" in result.summary["warnings"][0]
+    assert "no steady state" in result.summary["warnings"][-1]
 
 
 def test_with_friction_in_one_line_the_worst_case_nears_the_papers():

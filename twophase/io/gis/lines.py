@@ -57,7 +57,7 @@ def simple_lines(layer: Layer, record: Record, bore_m: Floats | None = None) -> 
     several = np.flatnonzero(np.bincount(feature, minlength=len(whole)) > 1)
     note("multi_part", several, whole[several])
     blank = np.setdiff1d(np.arange(len(whole)), feature)
-    note("empty_shape", blank, whole[blank])
+    note("no_shape", blank, whole[blank])
     area = shapely.get_dimensions(shapes) == 2
     if area.all() and len(area):
         cause = "it holds areas, not lines"

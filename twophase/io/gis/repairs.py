@@ -13,7 +13,7 @@ from twophase.model.arrays import Floats
 
 # By kind: whether somebody should look at the place, and what happened there.
 KINDS = {
-    "empty_shape": (False, "a line without a shape or without length was left out"),
+    "empty_shape": (False, "a line without length was left out"),
     "wrong_shape": (False, "a shape that is no line was left out"),
     "invalid_shape": (False, "an invalid shape was mended"),
     "multi_part": (False, "a multi-part line was taken apart"),
@@ -27,6 +27,7 @@ KINDS = {
     "stray_piece": (False, "a stray piece of street that no building needs was left out"),
     "near_wall": (False, "an existing pipe ends just short of a building, and serves it"),
     "no_demand": (False, "a building with zero demand was left out"),
+    "no_shape": (True, "a line whose shape is missing or unreadable was left out"),
     "outline": (True, "an area among the lines was replaced by its outline"),
     "open_gap": (True, "a dead end stops just short of another street, and is not joined to it"),
     "bridged_gap": (True, "a straight candidate pipe bridges a gap between two pieces of street"),
