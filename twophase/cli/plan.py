@@ -29,11 +29,11 @@ NlpSolverOption = Annotated[
 ]
 MilpSolverOption = Annotated[str, typer.Option(metavar="S", help="Any Pyomo solver's name.")]
 GapOption = Annotated[
-    float, typer.Option(metavar="G", help="Routing gap to stop at, as a share: 0.01 is 1 %.")
+    float | None, typer.Option(metavar="G", help="A routing gap to prove, as a share: 0.01 is 1 %.")
 ]
 TimeLimitOption = Annotated[
     float | None,
-    typer.Option(metavar="SECONDS", help="For routing: by default 45, or 240 with --outages."),
+    typer.Option(metavar="SECONDS", help="Let routing search for this long. Runs may then differ."),
 ]
 
 
@@ -52,7 +52,7 @@ def design(
     outages: OutagesOption = "0",
     nlp_solver: NlpSolverOption = "ipopt",
     milp_solver: MilpSolverOption = "highs",
-    gap: GapOption = 1e-4,
+    gap: GapOption = None,
     time_limit: TimeLimitOption = None,
     settings: SetOption = None,
 ) -> None:

@@ -1,15 +1,13 @@
 """Spanning forests, and what they show: bridges, loops and dead ends."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy.sparse import eye_array
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from twophase.graph.components import connected_components
-from twophase.graph.matrices import factorised, sparse
+from twophase.graph.matrices import sparse
+from twophase.graph.sweeps import passed_on
 from twophase.model.arrays import Flags, Floats, Ints, best_by, sum_by
 
 
@@ -34,17 +32,12 @@ class Forest:
 
     def behind(self, values: Floats) -> Floats:
         """For each node, the sum of `values` over it and the nodes behind it."""
-        return np.asarray(self._factors.solve(np.asarray(values, dtype=float)))
+        nodes = self.order[::-1]
+        return passed_on(values, nodes, self.parent[nodes], np.ones(len(nodes)))
 
     def ahead(self, values: Floats) -> Floats:
         """For each node, the sum of `values` over its path from the root."""
-        return np.asarray(self._factors.solve(np.asarray(values, dtype=float), trans="T"))
-
-    @cached_property
-    def _factors(self) -> Any:
-        count = len(self.parent)
-        children = sparse(1.0, self.parent[self.order], self.order, (count, count))
-        return factorised(eye_array(count) - children)
+        return passed_on(values, self.parent[self.order], self.order, np.ones(len(self.order)))
 
 
 def spanning_forest(

@@ -1,8 +1,10 @@
 """Names for the kinds of array that the tables hold."""
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
@@ -37,3 +39,14 @@ def best_by(group: Ints, score: Floats) -> Ints:
 def ratio(top: Floats | float, bottom: Floats, otherwise: float = 0.0) -> Floats:
     """Divide, with `otherwise` where the divisor is zero."""
     return np.where(bottom != 0, top / np.where(bottom != 0, bottom, 1.0), otherwise)
+
+
+def distinct_rows(columns: Sequence[Floats]) -> tuple[Ints, Ints]:
+    """One row of each kind, and the kind of each row. By hashing, which is quicker than sorting."""
+    kind = np.zeros(len(columns[0]), dtype=int)
+    for column in (column for column in columns if np.any(column != column[:1])):
+        codes, values = pd.factorize(column, use_na_sentinel=False)
+        kind = pd.factorize(kind * len(values) + codes)[0]
+    example = np.zeros(kind.max(initial=-1) + 1, dtype=int)
+    example[kind] = np.arange(len(kind))
+    return example, kind

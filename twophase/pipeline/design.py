@@ -20,15 +20,15 @@ def design(
     outages: Outages = 0,
     nlp_solver: str = "ipopt",
     milp_solver: str = "highs",
-    gap: float = 1e-4,
+    gap: float | None = None,
     time_limit: float | None = None,
 ) -> Design:
     """Route and size a network, and prove by simulation that it keeps its limits.
 
     `method` is `discrete`, `round`, `ramp_1`, `ramp_2`, `th_1` to `th_4`, or a `Penalization`.
-    `routing` is `heat-flow`, `hydraulic` (the default with `outages`) or `global`. It stops at
-    `gap`, a share of the new pipes' annuity, or with its best after `time_limit` seconds: by
-    default 45, or 240 with outages.
+    `routing` is `heat-flow`, `hydraulic` (the default with `outages`) or `global`. By default it
+    does a fixed amount of work. Given a `gap`, a share of the new pipes' annuity, it goes on until
+    it has proved that; given a `time_limit` in seconds, it ends with its best by then.
 
     Raises `InputError`, `InfeasibleError` or `SolverError`.
     """

@@ -17,7 +17,7 @@ from twophase.routing import formulation_named
 from twophase.routing.corrections import Corrector
 from twophase.routing.route import Route
 from twophase.routing.search import share_of_time
-from twophase.routing.task import GAP, OUTAGES_TIME_LIMIT_S, TIME_LIMIT_S, Formulation, RoutingTask
+from twophase.routing.task import GAP, LAST_RESORT_S, Formulation, RoutingTask
 from twophase.simulation.run import unplanned_outages
 from twophase.sizing.methods import SizingResult, by_rounding
 from twophase.sizing.problem import SizingProblem
@@ -60,7 +60,7 @@ def routing_task(
     routing: str | None = None,
     outages: Outages = 0,
     milp_solver: str = "highs",
-    gap: float = GAP,
+    gap: float | None = None,
     time_limit: float | None = None,
 ) -> tuple[Formulation, RoutingTask, float]:
     """The options of `design`, checked, with the time limit in seconds."""
@@ -68,12 +68,15 @@ def routing_task(
     routing = routing or ("hydraulic" if failing else "heat-flow")
     formulation = formulation_named(routing)
     check_solver(milp_solver)
-    if time_limit is None:
-        time_limit = OUTAGES_TIME_LIMIT_S if failing else TIME_LIMIT_S
+    bounded = gap is None and time_limit is None
+    gap, time_limit = (
+        GAP if gap is None else gap,
+        LAST_RESORT_S if time_limit is None else time_limit,
+    )
     problems = list(_option_problems(routing, failing, gap, time_limit))
     if problems := problems + capacity_problems(district, hottest=routing == "global"):
         raise InputError(problems)
-    task = RoutingTask.of(in_scope(district), failing, solver=milp_solver, gap=gap)
+    task = RoutingTask.of(in_scope(district), failing, solver=milp_solver, gap=gap, bounded=bounded)
     return formulation, task, time_limit
 
 

@@ -18,16 +18,16 @@ from twophase.model.district import District
 from twophase.model.order import in_id_order
 from twophase.pipeline.routing import RoutingRun, first_that_holds, routing_run, routing_task
 from twophase.routing.cost_lines import lines_are_set
-from twophase.routing.task import GAP, Corrections
+from twophase.routing.task import Corrections, RoutingTask
 from twophase.sizing.methods import Method, SizingResult, by_discrete_choice, by_penalization
 from twophase.sizing.nlp.penalization import BUILT_IN, Penalization
 from twophase.solvers.nlp.problem import NlpSolver
 
 # Up to this many pipes, the paper's model is quick enough to be a second start in any case.
 _SMALL = 300
-# With so many optional consumers, the last per cent of the gap takes most of routing's time, and
-# the improvement stage chooses them again anyway.
-_MANY, _START_GAP = 100, 0.03
+# Routing's model is off by more than this gap, and the improvement stage searches on at real
+# prices; with many optional consumers, it chooses those anew as well.
+_ENOUGH_GAP, _MANY, _ENOUGH_WITH_MANY = 0.002, 100, 0.03
 _POOR_GAP = 0.1  # the corrections left no time for a good route
 
 
@@ -62,20 +62,17 @@ def improved(
 ) -> Planned:
     """The method `discrete`: route at real prices, improve, and size."""
     formulation, task, limit_s = routing_task(district, outages=outages, **options)
-    task = replace(
-        task, district=in_id_order(task.district), real_prices=not lines_are_set(district)
-    )
-    unhurried = options.get("time_limit") is not None or task.gap < GAP
-    if task.real_prices and district.consumers.optional.sum() > _MANY and not unhurried:
-        task = replace(task, start_gap=_START_GAP)
+    task = _as_a_start(task)
     run = first_that_holds(formulation, task, limit_s, outages)
     started, steered, small = time.monotonic(), _steers_routing(run), len(district.pipes) <= _SMALL
     space = _space(run, task.district.consumers.optional & (not steered))
     search = Improvement(Record(space, outages, _start(run.baseline)))
     search.run([_start(failed) for failed in run.tried[:-1] if small])
-    other_lines = run.task.real_prices and not formulation.nonlinear
-    cut_short = len(run.tried) > 1 and (run.route.report.gap or 0.0) > _POOR_GAP
-    if other_lines and (small or search.best.simulation.violations or cut_short):
+    if (
+        run.task.real_prices
+        and not formulation.nonlinear
+        and (small or _in_doubt(run, search.best))
+    ):
         plain = routing_run(formulation, replace(task, real_prices=False), limit_s, outages)
         search.run([_start(plain.baseline)])
     if not search.best.trial.holds:
@@ -86,6 +83,21 @@ def improved(
     note = ", but [expansion] has routing decide" if steered else ", which no simulation confirmed"
     figures = search.record.figures() | {"seconds": searched - started}
     return Planned(run, sizing, _with_note(reasons, note), figures, not steered)
+
+
+def _as_a_start(task: RoutingTask) -> RoutingTask:
+    district = task.district
+    task = replace(task, district=in_id_order(district), real_prices=not lines_are_set(district))
+    if not (task.bounded and task.real_prices and len(district.pipes) > _SMALL):
+        return task
+    many = district.consumers.optional.sum() > _MANY
+    return replace(task, enough_gap=_ENOUGH_WITH_MANY if many else _ENOUGH_GAP)
+
+
+def _in_doubt(run: RoutingRun, best: Candidate) -> bool:
+    """Whether the paper's lines may well give a better start."""
+    cut_short = len(run.tried) > 1 and (run.route.report.gap or 0.0) > _POOR_GAP
+    return bool(best.simulation.violations or cut_short)
 
 
 def _start(sizing: SizingResult) -> Candidate:

@@ -15,6 +15,7 @@ from twophase.pipeline.results import as_design
 from twophase.pipeline.scope import nothing_to_decide, reasons_out_of_scope
 from twophase.pipeline.sizing import Planned
 from twophase.progress import log
+from twophase.routing.task import LAST_RESORT_S
 from twophase.simulation.dispatch_merit import MARGIN
 from twophase.simulation.limits import PLANT_CAPACITY
 from twophase.simulation.run import (
@@ -29,6 +30,7 @@ from twophase.sizing.repair import repaired
 from twophase.solvers.outcome import Outcome
 
 _MOST_CHECKS = 8
+_SHORTEST_STEP = 0.2  # the least share of the time limit that a step of a search gets
 _NOTES = {
     Outcome.TIME_LIMIT: "Routing ran out of time; a longer --time-limit may narrow the gap.",
     Outcome.ACCEPTABLE: "Routing ended without proving the gap that was asked for.",
@@ -110,8 +112,11 @@ def _warnings(planned: Planned) -> Iterator[str]:
             "Nothing was left to decide: every pipe and consumer exists already. Add candidates, "
             "or mark pipes as replaceable; to check a network, use simulate."
         )
-    if report.status in _NOTES and not (report.gap or np.inf) <= run.task.start_gap:
+    # By default no gap is asked for, and the summary shows the one that was reached.
+    if report.status in _NOTES and not (run.task.bounded and report.status == Outcome.ACCEPTABLE):
         yield _NOTES[report.status]
+    if run.task.bounded and run.seconds > _SHORTEST_STEP * LAST_RESORT_S:
+        yield "Routing came near its last-resort time limit, so another run may end otherwise."
     if run.replaces:
         yield f"No design of {run.replaces} routing held, so {report.formulation} took its place."
     if not run.holds:

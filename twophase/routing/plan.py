@@ -1,11 +1,10 @@
 """A solution of the heat-flow model, and what it costs there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
-from scipy.sparse import eye_array
 
-from twophase.graph.matrices import factorised, sparse
 from twophase.model.arrays import Flags, Floats, ratio, sum_by
 from twophase.model.units import KW
 from twophase.routing.problem import HeatFlowProblem
@@ -58,6 +57,12 @@ class Plan:
         plants = np.all(self.plant_kw <= slack * problem.sources.most_kw)
         return bool(pipes and plants and not through_building)
 
+    def on(self, problem: HeatFlowProblem, kept: Flags) -> Self:
+        """In a problem that has kept only some edges, its own among them."""
+        return replace(
+            self, problem=problem, built=self.built[kept], inflow_kw=self.inflow_kw[:, kept]
+        )
+
     def route(self, task: RoutingTask, report: RoutingReport) -> Route:
         edges, count = self.problem.edges, len(task.district.pipes)
         return Route(
@@ -79,8 +84,7 @@ def plan_along(
     gain = 1 / (1 - edges.loss_share)
     lost_kw = gain * edges.loss_kw * stream.moving
     needs_kw = problem.node_load_kw(connected) + sum_by(stream.up, lost_kw, count)
-    passed_on = sparse(gain * stream.share, stream.up, stream.down, (count, count))
-    through_kw = factorised(eye_array(count) - passed_on).solve(needs_kw.T.copy()).T
+    through_kw = stream.trace(needs_kw.T, gain).T
     return Plan(
         problem=problem,
         built=stream.moving & ~edges.free,

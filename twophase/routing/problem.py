@@ -36,6 +36,9 @@ class HeatEdges:
     def __len__(self) -> int:
         return len(self.pipe)
 
+    def take(self, rows: Flags) -> Self:
+        return type(self)(*(getattr(self, f.name)[rows] for f in fields(self)))
+
     def joined(self, other: Self) -> Self:
         return type(self)(
             *(np.r_[getattr(self, f.name), getattr(other, f.name)] for f in fields(self))

@@ -37,6 +37,7 @@ class Proof(Generic[Incumbent]):
         self.best: Incumbent | None = None
         self.bound_eur = -inf  # infinite once the model is shown to be infeasible
         self.timed_out = False
+        self.stopped = False  # the solver has used up its time or its nodes
 
     def offer(self, solution: Incumbent) -> None:
         """A solution that keeps every constraint of the model."""
@@ -51,6 +52,7 @@ class Proof(Generic[Incumbent]):
     def record(self, solved: Solved) -> None:
         """How a solve of the whole model, or of a relaxation, ended."""
         self.timed_out = solved.status == Outcome.TIME_LIMIT
+        self.stopped = solved.status in (Outcome.TIME_LIMIT, Outcome.ACCEPTABLE)
         self.raise_bound(inf if solved.status == Outcome.INFEASIBLE else solved.bound)
 
     def _check(self) -> None:

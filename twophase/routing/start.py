@@ -1,17 +1,33 @@
 """A good route without any solver: the MILP's start, and the answer if its time runs out."""
 
 import time
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from twophase.model.arrays import Flags, Floats, ratio
+from twophase.routing.key_vertices import with_moved_vertices
 from twophase.routing.plan import Plan, plan_along
 from twophase.routing.problem import HeatFlowProblem
 from twophase.routing.swaps import FlowGraph, SwapSearch, tree_flow
 
-_MOST_FITTINGS = 5  # rounds of leaving room for the losses; two mostly do
-_ANNEALING = (0.2, 0.02)  # the first and last temperature, as shares of a street's mean cost
+_LAST_TEMPERATURE, _HINTED_TRIES = 0.02, 4
 _NEARLY_FULL = 0.9  # of a capacity: a swap could overload such an edge next
+_MOST_FITTINGS = 5  # rounds of leaving room for the losses; two mostly do
+
+
+class Effort(NamedTuple):
+    """Of a search beyond the plain descent."""
+
+    sweeps: int = 0  # of annealing
+    temperature: float = 0.4  # at first, as a share of a street's mean cost
+    seed: int = 0
+    key_vertices: bool = False
+
+    @property
+    def temperatures(self) -> list[float]:
+        return list(np.geomspace(self.temperature, _LAST_TEMPERATURE, self.sweeps).tolist())
 
 
 def flow_graph(problem: HeatFlowProblem, load_kw: Floats) -> FlowGraph:
@@ -39,31 +55,36 @@ def searched_plan(
     problem: HeatFlowProblem,
     connected: Flags,
     deadline: float,
-    sweeps: int = 0,
+    effort: Effort | None = None,
     hint: Floats | None = None,
+    graph: FlowGraph | None = None,
 ) -> Plan:
-    """The best plan that edge swaps find for these consumers; it overloads as little as they can.
+    """The best plan that local search finds for these consumers; it overloads as little as it can.
 
-    `sweeps` of annealing follow the plain descent. The search starts on the edges that `hint`,
-    a relaxation of the MILP, builds most fully.
+    It starts on the edges that `hint`, a relaxation or another plan, builds most fully. All periods
+    take the ways of the peak. A `graph` may price the edges otherwise than the problem does.
     """
-    graph = flow_graph(problem, problem.node_load_kw(connected).max(axis=0))
-    count = len(problem.edges)
-    most_kw, flow = graph.capacity.copy(), None
+    graph = graph or flow_graph(problem, problem.node_load_kw(connected).max(axis=0))
+    effort, count, most_kw = effort or Effort(), len(problem.edges), graph.capacity
+    flow = None
     if hint is not None:
-        built = np.pad(hint, (0, len(most_kw) - count))
-        flow = _best_descent(graph, built, deadline, 1 + sweeps // 10)
-    temperatures = np.geomspace(*_ANNEALING, sweeps).tolist()
+        tries = _HINTED_TRIES if effort.sweeps else 1
+        flow = _best_descent(graph, np.pad(hint, (0, len(most_kw) - count)), deadline, tries)
+    search = SwapSearch(graph, flow, effort.seed)
+    search.run(effort.temperatures, deadline)
+    flow = (with_moved_vertices(search, deadline) if effort.key_vertices else search).flow
     for _ in range(_MOST_FITTINGS):
-        flow = SwapSearch(graph, flow).run(temperatures, deadline)
         plan = plan_along(problem, connected, flow[:count], flow[count:])
         if plan.within_capacity:
             break
         # The search knows no losses. Leave the room that they took, and search on.
         with_losses = np.maximum(np.r_[plan.size_kw, plan.plant_kw.max(axis=0)], 1e-12)
+        fitting = np.nan_to_num(most_kw) * (abs(flow) / with_losses).clip(max=1) * (1 - 1e-3)
         tight = with_losses > _NEARLY_FULL * most_kw
-        fitting = most_kw[tight] * abs(flow[tight]) / with_losses[tight] * (1 - 1e-3)
-        graph.capacity[tight], temperatures = np.minimum(graph.capacity[tight], fitting), []
+        graph = replace(
+            graph, capacity=np.where(tight, np.fmin(graph.capacity, fitting), graph.capacity)
+        )
+        flow = SwapSearch(graph, flow).run([], deadline)
     return plan
 
 

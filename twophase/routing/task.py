@@ -14,10 +14,11 @@ from twophase.simulation.limits import Omissions
 from twophase.simulation.run import Simulation, simulate_existing
 from twophase.simulation.violations import ExistingNetwork
 from twophase.solvers.milp import Milp
+from twophase.solvers.session import MilpSession
 
 GAP = 1e-4
-# With sizing, a city then takes under two minutes, or five with outages.
-TIME_LIMIT_S, OUTAGES_TIME_LIMIT_S = 45.0, 240.0
+# By default routing stops by the work that it has done. This only guards against a solver that hangs.
+LAST_RESORT_S = 1800.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,8 @@ class RoutingTask:
     failing: tuple[str, ...] = ()  # ids of the plants whose outage the network must survive
     solver: str = "highs"
     gap: float = GAP  # objective less bound, over the annual cost of the new pipes
-    start_gap: float = 0.0  # within this, a route is a good enough start, and is not branched on
+    enough_gap: float = 0.0  # within this, more proof could not change the design
+    bounded: bool = False  # the search ends after a fixed amount of work, whatever its gap
     deadline: float = inf  # on the clock of `time.monotonic`
     earlier: tuple[RoutingReport, ...] = ()  # of the rounds before the present corrections
     # Each pipe's own lines through the catalogue's costs, in place of the paper's one pair.
@@ -65,6 +67,9 @@ class RoutingTask:
         """From the start again."""
         existing, none = simulate_existing(self.district, failing), Corrections.none(self.district)
         return replace(self, failing=failing, existing=existing, corrections=none, earlier=())
+
+    def session(self, milp: Milp) -> MilpSession:
+        return MilpSession(milp, self.solver, self.bounded)
 
     def corrected(self, **changes: Any) -> Self:
         return replace(self, corrections=replace(self.corrections, **changes))

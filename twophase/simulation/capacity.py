@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from twophase.model.arrays import Floats
+from twophase.model.arrays import Floats, distinct_rows
 from twophase.model.cases import Case
 from twophase.model.district import District
 from twophase.model.settings import Settings
@@ -37,13 +37,18 @@ def utilisation(
 def max_flow_kg_s(
     diameter_m: Floats, roughness: Floats | float, settings: Settings, bounds: Bounds | None = None
 ) -> Floats:
-    flow = np.ones(np.broadcast(diameter_m, roughness).shape)
+    """A large network has few kinds of pipe, and each is solved for once."""
+    bounds = bounds or {limit: limit.most(settings) for limit in PIPE_LIMITS}
+    figures = np.broadcast_arrays(diameter_m, roughness, *bounds.values())
+    first, kind = distinct_rows([figure.ravel() for figure in figures])
+    diameter_m, roughness, *most = (figure.ravel()[first] for figure in figures)
+    flow, bounds = np.ones(len(first)), dict(zip(bounds, most, strict=True))
     for _ in range(40):  # utilisation grows as the flow to a power of 1 to 2, so this contracts
         used = utilisation(flow, diameter_m, roughness, settings, bounds)
         flow = flow * used**-0.55
         if np.all(abs(used - 1) < 1e-12):
             break
-    return flow
+    return flow[kind].reshape(figures[0].shape)
 
 
 def catalogue_flows_kg_s(district: District, case: Case | None = None) -> Floats:

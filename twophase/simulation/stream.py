@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from twophase.graph.matrices import Entries, assembled, factorised
+from twophase.graph.sweeps import pass_on_largest, passed_on, upstream_order
 from twophase.model.arrays import Flags, Floats, Ints, ratio, sum_by
 
 # Where a booster circulates water in a loop that nothing feeds, the mixing matrix is singular
@@ -30,21 +31,36 @@ class Stream:
     def moving(self) -> Flags:
         return self.flow_kg_s > 0
 
-    def mixing(self, kept: Floats | float = 1.0) -> Any:
-        """The matrix of a node's value less the mix of what its pipes bring."""
-        return assembled(self.node_count, self.mixing_entries(kept))
+    def _mixing(self, brought: Floats) -> Any:
+        """The factors of the matrix of a node's value less the mix of what its pipes bring."""
+        return factorised(assembled(self.node_count, self.mixing_entries(brought)))
 
-    def mixing_entries(self, kept: Floats | float) -> list[Entries]:
-        nodes, brought = np.arange(self.node_count), self.share * np.minimum(kept, _MOST_KEPT)
+    def brought(self, kept: Floats | float) -> Floats:
+        """By pipe: how much of a value at its start goes into that at its end."""
+        return self.share * np.minimum(kept, _MOST_KEPT)
+
+    def mixing_entries(self, brought: Floats) -> list[Entries]:
+        nodes = np.arange(self.node_count)
         return [(1.0, nodes, nodes), (-brought, self.down, self.up)]
 
     def carry(self, added: Floats, kept: Floats | float = 1.0) -> Floats:
         """Carry a value downstream: each pipe keeps a share of it, and each node adds to it."""
-        return np.asarray(factorised(self.mixing(kept)).solve(added))
+        if self._circulates:
+            return np.asarray(self._mixing(self.brought(kept)).solve(added))
+        pipes = self._upstream_order[::-1]
+        return passed_on(added, self.up[pipes], self.down[pipes], self.brought(kept)[pipes])
 
-    def trace(self, amount: Floats) -> Floats:
-        """For each node, how much of the nodes' `amount` is served through it."""
-        return np.asarray(factorised(self.mixing()).solve(amount, trans="T"))
+    def trace(self, amount: Floats, gain: Floats | float = 1.0) -> Floats:
+        """For each node, how much of the nodes' `amount` is served through it.
+
+        On its way up, an amount grows by each pipe's `gain`.
+        """
+        if self._circulates:
+            return np.asarray(self._mixing(self.brought(1.0) * gain).solve(amount, trans="T"))
+        pipes = self._upstream_order
+        return passed_on(
+            amount, self.down[pipes], self.up[pipes], (self.brought(1.0) * gain)[pipes]
+        )
 
     def largest_behind(
         self, values: Floats, step: Floats | None = None, scale: Floats | None = None
@@ -53,27 +69,24 @@ class Stream:
 
         On its way up, a value is multiplied by each pipe's `scale` and raised by its `step`.
         """
-        largest = values.tolist()
-        steps = [0.0] * len(self.up) if step is None else step.tolist()
-        scales = [1.0] * len(self.up) if scale is None else scale.tolist()
-        up, down = self.up.tolist(), self.down.tolist()
-        for pipe in self._upstream_order:
-            passed = largest[down[pipe]] * scales[pipe] + steps[pipe]
-            largest[up[pipe]] = max(largest[up[pipe]], passed)
-        return np.array(largest)
+        pipes, count = self._upstream_order, len(self.up)
+        if self._circulates:
+            pipes = np.r_[pipes, np.setdiff1d(np.flatnonzero(self.moving), pipes)]
+        scale, step = (
+            np.ones(count) if scale is None else scale,
+            np.zeros(count) if step is None else step,
+        )
+        largest = values.astype(float)
+        pass_on_largest(largest, self.down[pipes], self.up[pipes], scale[pipes], step[pipes])
+        return largest
 
     @cached_property
-    def _upstream_order(self) -> list[int]:
-        """The moving pipes, each before those that feed it. A booster's circuit comes last."""
-        moving = np.flatnonzero(self.moving).tolist()
-        waiting = np.bincount(self.up[moving], minlength=self.node_count).tolist()
-        entering: list[list[int]] = [[] for _ in range(self.node_count)]
-        up, down = self.up.tolist(), self.down.tolist()
-        for pipe in moving:
-            entering[down[pipe]].append(pipe)
-        order = [pipe for pipe in moving if not waiting[down[pipe]]]
-        for pipe in order:
-            waiting[up[pipe]] -= 1
-            if not waiting[up[pipe]]:
-                order += entering[up[pipe]]
-        return order + sorted(set(moving) - set(order))
+    def _upstream_order(self) -> Ints:
+        """The moving pipes, each before those that feed it."""
+        moving = np.flatnonzero(self.moving)
+        return moving[upstream_order(self.up[moving], self.down[moving], self.node_count)]
+
+    @property
+    def _circulates(self) -> bool:
+        """A booster drives water round a loop, so that the pipes have no order."""
+        return len(self._upstream_order) < np.count_nonzero(self.moving)

@@ -32,8 +32,6 @@ OMITTED: Omissions = {
 
 _MOST_ROUNDS = 4  # flows and sizes mostly agree after two
 _MOST_LOWERINGS = 12  # of the head, where terrain moves the highest pressure about
-# Pipes. The taper slows the programme several times over; beyond this, `settled` widens feeders.
-_MOST_TAPERED = 3000
 _WORTH_A_ROUND = 2e-5  # of the network's cost
 
 
@@ -123,12 +121,14 @@ def _tree(
     roots = np.setdiff1d(np.arange(stream.node_count), stream.down[main])
     forest = spanning_forest(stream.node_count, stream.up[main], stream.down[main], roots)
     forest.pipe[forest.order] = main[forest.pipe[forest.order]]
-    drop_pa = problem.gradients_pa_m(peak) * peak.network.length_m[:, None] - peak.boost_pa[:, None]
+    drop_pa = (
+        problem.gradients_pa_m(peak, fits) * peak.network.length_m[:, None] - peak.boost_pa[:, None]
+    )
     component = problem.topology.component
     draws = sum_by(district.consumers.node, peak.drawing, stream.node_count) > 0
     usable = fits & _worthwhile(cost_eur, drop_pa, fits, most_eur_pa[component[stream.up]])
     usable[np.arange(len(fits)), problem.least(problem.options.diameter_m, fits)] = True
-    widths = (taper.need_m * (len(fits) <= _MOST_TAPERED), taper.cap_m)
+    widths = taper.need_m, taper.cap_m
     return SizingTree(forest, cost_eur, drop_pa, usable, draws, component, peak.drop_pa, *widths)
 
 

@@ -2,28 +2,22 @@
 
 Each subtree has a front: the least cost for every amount of pressure that it may use up. A pipe
 shifts the front behind it once for each of its sizes, and branches add up their fronts. The root
-then weighs pipes against pumping. Exact, unless a front outgrows `MOST_POINTS` and is thinned.
+then weighs pipes against pumping. Exact, unless a front grows too long and is thinned.
 """
 
-from collections import defaultdict
 from dataclasses import dataclass
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
+from twophase.compiled import compiled, helper
 from twophase.graph.forest import Forest
+from twophase.graph.sweeps import grouped
 from twophase.model.arrays import Flags, Floats, Ints
+from twophase.sizing.fronts import COST, DROP, OPTION, copied, joined, thinned, united, worthwhile
 
-MOST_POINTS = 600
-
-
-class Front(NamedTuple):
-    drop_pa: Floats  # rising
-    cost_eur: Floats  # falling
-
-
-_END = Front(np.zeros(1), np.zeros(1))
+# Of a front. In a large tree, they are as many as keep all fronts within the last figure.
+_MOST_POINTS, _LEAST_POINTS, _ALL_POINTS = 600, 60, 12_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,133 +36,131 @@ class SizingTree:
     cap: Floats
 
 
-class _Branch:
-    """A pipe with all behind it: every way to size them, and their fronts under some caps."""
+class _Branches(NamedTuple):
+    """Each node with the pipe to it. Above the roots, a last node stands for each component.
 
-    def __init__(
-        self, tree: SizingTree, pipe: int, behind: list[Front], worth_eur_pa: float
-    ) -> None:
-        """`behind` has the front at the pipe's end for each of its usable options."""
-        self.options, self.worth_eur_pa = tree.usable[pipe].nonzero()[0], worth_eur_pa
-        self.needs: list[float] = tree.need[pipe, self.options].tolist()
-        own = zip(
-            tree.drop_pa[pipe, self.options], tree.cost_eur[pipe, self.options], behind, strict=True
-        )
-        self.ways = [Front(front.drop_pa + pa, front.cost_eur + eur) for pa, eur, front in own]
-        self.fronts: dict[int, tuple[Front, Ints]] = {}  # by the count of options that fit
+    The options of node n are those from `first[n]` to `first[n + 1]`, by their rising need.
+    """
 
-    def under(self, cap: float) -> tuple[Front, Ints]:
-        """The front, and the pipe's option at each of its points."""
-        fitting = [place for place, need in enumerate(self.needs) if need <= cap]
-        if len(fitting) not in self.fronts:
-            self.fronts[len(fitting)] = self._front(fitting)
-        return self.fronts[len(fitting)]
-
-    def _front(self, fitting: list[int]) -> tuple[Front, Ints]:
-        ways = [self.ways[place] for place in fitting]
-        option = np.repeat(
-            self.options[fitting].astype(np.int8), [len(way.drop_pa) for way in ways]
-        )
-        if len(ways) == 1:
-            return ways[0], option
-        drop, cost = (np.concatenate(side) for side in zip(*ways, strict=True))
-        kept = drop.argsort(stable=True)
-        kept = kept[_record_lows(cost[kept])]
-        if self.worth_eur_pa < np.inf:
-            kept = kept[_record_lows((cost[kept] + self.worth_eur_pa * drop[kept])[::-1])[::-1]]
-        if len(kept) > MOST_POINTS:
-            kept = kept[_thinned(drop[kept], cost[kept])]
-        return Front(drop[kept], cost[kept]), option[kept]
+    order: Ints  # parents first, without the components
+    parent: Ints
+    draws: Flags
+    worth_eur_pa: Floats
+    first: Ints
+    drop_pa: Floats
+    cost_eur: Floats
+    need: Floats
+    cap: Floats
 
 
 class HeadProgramme:
     def __init__(self, tree: SizingTree, most_eur_pa: Floats) -> None:
         """`most_eur_pa` is, by component, the most that a pascal less of drop can be worth."""
-        self.tree, forest = tree, tree.forest
-        self.branches: dict[int, _Branch] = {}  # by node
-        self.children: dict[int, list[_Branch]] = defaultdict(list)
-        worth, parents = most_eur_pa[tree.component].tolist(), forest.parent.tolist()
-        for node in forest.order[::-1].tolist():
-            pipe = forest.pipe[node]
-            behind = self._behind(node, tree.cap[pipe, tree.usable[pipe]].tolist())
-            self.branches[node] = _Branch(tree, pipe, behind, worth[node])
-            self.children[parents[node]].append(self.branches[node])
-        self.fronts: dict[int, Front] = {}  # by component
-        for root in list(self.children):
-            front, component = self._behind(root, [np.inf])[0], int(tree.component[root])
-            shifted = Front(front.drop_pa + tree.offset_pa[root], front.cost_eur)
-            self.fronts[component] = _joined(self.fronts.get(component), shifted)
-
-    def _behind(self, node: int, caps: list[float]) -> list[Front]:
-        """The front at a node under each cap. Its branches may then forget their ways."""
-        children, fronts = self.children.pop(node, []), dict[float, Front]()
-        widest = max((max(child.needs) for child in children), default=0.0)
-        for cap in {min(cap, widest) for cap in caps}:
-            front = reduce(_joined, [child.under(cap)[0] for child in children] or [_END])
-            fronts[cap] = _drawn_from(front) if self.tree.draws[node] else front
-        for child in children:
-            child.ways = []
-        return [fronts[min(cap, widest)] for cap in caps]
+        self.tree, forest, count = tree, tree.forest, len(tree.draws)
+        self.tops = count + np.arange(len(most_eur_pa))
+        roots = np.unique(forest.parent[forest.order])
+        roots = roots[forest.parent[roots] < 0]
+        place, option = np.nonzero(tree.usable[forest.pipe[forest.order]])
+        pipe = forest.pipe[forest.order[place]]
+        others = np.r_[roots, self.tops]  # each has one option, which costs nothing
+        node, none = np.r_[forest.order[place], others], np.zeros(len(others))
+        need = np.r_[tree.need[pipe, option], none]
+        by_need = np.lexsort((need, node))
+        self.option = np.r_[option, none].astype(int)[by_need]
+        parent = np.r_[forest.parent, np.full(len(self.tops), -1)]
+        parent[roots] = count + tree.component[roots]
+        self.branches = _Branches(
+            order=np.r_[roots, forest.order],
+            parent=parent,
+            draws=np.pad(tree.draws, (0, len(self.tops))),
+            worth_eur_pa=np.r_[most_eur_pa[tree.component], most_eur_pa].astype(float),
+            first=node[by_need].searchsorted(np.arange(len(parent) + 1)),
+            drop_pa=np.r_[tree.drop_pa[pipe, option], tree.offset_pa[roots], 0.0 * self.tops][
+                by_need
+            ],
+            cost_eur=np.r_[tree.cost_eur[pipe, option], none][by_need],
+            need=need[by_need],
+            cap=np.r_[tree.cap[pipe, option], none + np.inf][by_need],
+        )
+        most = int(np.clip(_ALL_POINTS // max(count, 1), _LEAST_POINTS, _MOST_POINTS))
+        self.points, self.spans = _fronts(
+            self.branches, np.r_[self.tops, self.branches.order], most
+        )
 
     def best_drops_pa(self, price_eur_pa: Floats, most_pa: Floats) -> Floats:
         """By component: the drop of least total cost within `most_pa`, or else the least of all."""
         drops_pa = np.zeros(len(price_eur_pa))
-        for component, front in self.fronts.items():
-            total = front.cost_eur + price_eur_pa[component] * front.drop_pa
-            total[front.drop_pa > most_pa[component]] = np.inf
-            drops_pa[component] = front.drop_pa[total.argmin()]
+        for component, (start, end) in enumerate(self.spans[self.branches.first[self.tops]]):
+            drop_pa, cost_eur = self.points[start:end, DROP], self.points[start:end, COST]
+            total = np.where(
+                drop_pa > most_pa[component], np.inf, cost_eur + price_eur_pa[component] * drop_pa
+            )
+            drops_pa[component] = drop_pa[total.argmin()]
         return drops_pa
 
     def options_for(self, drops_pa: Floats, elsewhere: Ints) -> Ints:
         """Each pipe's option when each component may use a drop; `elsewhere` outside the tree."""
-        tree, option = self.tree, elsewhere.copy()
-        left_pa = (drops_pa[tree.component] - tree.offset_pa).tolist()
-        cap = [np.inf] * len(tree.draws)
-        parents, pipes = tree.forest.parent.tolist(), tree.forest.pipe.tolist()
-        for node in tree.forest.order.tolist():
-            parent, pipe = parents[node], pipes[node]
-            front, options = self.branches[node].under(cap[parent])
-            point = max(int(front.drop_pa.searchsorted(left_pa[parent] + 1e-6, "right")) - 1, 0)
-            option[pipe] = options[point]
-            left_pa[node] = left_pa[parent] - tree.drop_pa[pipe, option[pipe]]
-            cap[node] = tree.cap[pipe, option[pipe]]
+        forest, option = self.tree.forest, elsewhere.copy()
+        left_pa = np.r_[np.zeros(len(forest.parent)), drops_pa]
+        chosen = _chosen(self.branches, self.points, self.spans, left_pa)
+        option[forest.pipe[forest.order]] = self.option[chosen[forest.order]]
         return option
 
 
-def _record_lows(values: Floats) -> Flags:
-    lows = np.empty(len(values), dtype=bool)
-    lows[0], lows[1:] = True, values[1:] < np.minimum.accumulate(values)[:-1]
-    return lows
+@helper
+def _last_under(tree: _Branches, node: int, cap: float) -> int:
+    """The last option of a node that fits behind a cap. Its front holds those before it too."""
+    option = tree.first[node]
+    while option + 1 < tree.first[node + 1] and tree.need[option + 1] <= max(
+        cap, tree.need[option]
+    ):
+        option += 1
+    return int(option)
 
 
-def _joined(first: Front | None, second: Front) -> Front:
-    """Two branches from one node: both get the same drop to use."""
-    if first is None:
-        return second
-    if second.drop_pa[-1] <= first.drop_pa[0]:
-        return Front(first.drop_pa, first.cost_eur + second.cost_eur[-1])
-    if first.drop_pa[-1] <= second.drop_pa[0]:
-        return Front(second.drop_pa, second.cost_eur + first.cost_eur[-1])
-    drop = np.concatenate([first.drop_pa, second.drop_pa])
-    drop.sort(stable=True)
-    drop = drop[drop.searchsorted(max(first.drop_pa[0], second.drop_pa[0]), "right") - 1 :]
-    one, other = (f.cost_eur[f.drop_pa.searchsorted(drop, "right") - 1] for f in (first, second))
-    return Front(drop, one + other)
+@compiled(150)
+def _fronts(tree: _Branches, order: Ints, most: int) -> tuple[Floats, Ints]:
+    """The points of all fronts; and by option, the span of its own among them."""
+    eldest, children = grouped(tree.parent + 1, len(tree.parent) + 1)
+    points, used = np.empty((4 * most + 8 * len(order), 3)), 0
+    spans, end = np.zeros((len(tree.need), 2), np.int64), np.zeros((1, 3))
+    behind, front, spare = np.zeros((4 * most, 3)), np.zeros((4 * most, 3)), np.zeros((4 * most, 3))
+    for place in range(len(order) - 1, -1, -1):
+        node, count = order[place], 0
+        for option in range(tree.first[node], tree.first[node + 1]):
+            ways = copied(end, behind)
+            # A consumer needs its pressure, even if a booster behind it makes up for all friction.
+            if not tree.draws[node] and eldest[node + 2] > eldest[node + 1]:
+                behind[0, DROP] = -np.inf
+            for child in children[eldest[node + 1] : eldest[node + 2]]:
+                if tree.first[child] < tree.first[child + 1]:
+                    span = spans[_last_under(tree, child, tree.cap[option])]
+                    ways = joined(behind[:ways], points[span[0] : span[1]], spare)
+                    ways = thinned(spare[:ways], 2 * most, behind)
+            drop_pa, cost_eur = tree.drop_pa[option], tree.cost_eur[option]
+            count = united(front[:count], behind[:ways], drop_pa, cost_eur, option, spare)
+            count = worthwhile(spare[:count], tree.worth_eur_pa[node], behind)
+            count = thinned(behind[:count], most, front)
+            if option + 1 == tree.first[node + 1] or tree.need[option + 1] > tree.need[option]:
+                if used + count > len(points):
+                    larger = np.empty((len(points) * 3 // 2, 3))
+                    copied(points[:used], larger)
+                    points = larger
+                spans[option, 0], spans[option, 1] = used, used + count
+                used += copied(front[:count], points[used:])
+    return points, spans
 
 
-def _drawn_from(front: Front) -> Front:
-    """A consumer here needs its pressure, even if a booster behind it makes up for all friction."""
-    return front if front.drop_pa[0] >= 0 else _joined(front, _END)
-
-
-def _thinned(drop_pa: Floats, cost_eur: Floats) -> Ints:
-    """Both ends, and of each run of points the one furthest below the run's trend."""
-    width = -(-len(drop_pa) // (MOST_POINTS * 2 // 3))
-    padded = np.arange(-(-len(drop_pa) // width) * width)
-    runs = np.minimum(padded, len(drop_pa) - 1).reshape(-1, width)
-    low = np.maximum(runs[:, 0] - 2 * width, 0)
-    high = np.minimum(runs[:, -1] + 2 * width, len(drop_pa) - 1)
-    trend = (cost_eur[low] - cost_eur[high]) / np.maximum(drop_pa[high] - drop_pa[low], 1e-12)
-    lowest = (cost_eur[runs] + trend[:, None] * drop_pa[runs]).argmin(axis=1)
-    best = runs[np.arange(len(runs)), lowest]
-    return np.unique(np.r_[0, best, len(drop_pa) - 1])
+@compiled(5_000)
+def _chosen(tree: _Branches, points: Floats, spans: Ints, left_pa: Floats) -> Ints:
+    """By node, its cheapest option within the drop that is left to it."""
+    chosen, cap = np.zeros(len(left_pa), np.int64), np.full(len(left_pa), np.inf)
+    for node in tree.order:
+        parent = tree.parent[node]
+        span = spans[_last_under(tree, node, cap[parent])]
+        point = span[0]
+        while point + 1 < span[1] and points[point + 1, DROP] <= left_pa[parent] + 1e-6:
+            point += 1
+        option = chosen[node] = int(points[point, OPTION])
+        left_pa[node], cap[node] = left_pa[parent] - tree.drop_pa[option], tree.cap[option]
+    return chosen

@@ -11,6 +11,7 @@ from twophase.model.errors import SolverError, choice
 from twophase.sizing import discrete
 from twophase.sizing.nlp import windows
 from twophase.sizing.nlp.continuation import Stage, simulated, solved_stages
+from twophase.sizing.nlp.mains import mains_of
 from twophase.sizing.nlp.penalization import BUILT_IN, UNPENALIZED, Penalization
 from twophase.sizing.polish import polished
 from twophase.sizing.problem import SizingProblem, Trial
@@ -21,6 +22,7 @@ from twophase.solvers.outcome import Outcome
 
 Method: TypeAlias = str | Penalization
 METHODS = ("discrete", "round", *BUILT_IN)
+_MOST_IN_NLP = 300  # pipes of `discrete`. The branches' sizes hardly shift any flow
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +92,9 @@ def by_discrete_choice(problem: SizingProblem, start: Trial, solver: NlpSolver) 
     """`start` holds and is sized well already, so the NLP's windows lie around the optimum."""
     best, stages, relaxed_eur = start, [], None
     if _has_choices(problem, start):
-        frames = windows.below(problem, start.size)
-        stages = solved_stages(problem, start, frames, UNPENALIZED, solver)
+        mains = mains_of(start.simulation.peak, _MOST_IN_NLP)
+        frames = windows.below(problem, start.size, mains)
+        stages = solved_stages(problem, start, frames, UNPENALIZED, solver, mains)
         flows, relaxed_eur = (
             simulated(problem, start, stages[0]) if stages[0].status.converged else (None, None)
         )

@@ -21,7 +21,7 @@ from twophase.physics.sizes import (
     with_catalogue_sizes,
 )
 from twophase.routing.route import Route
-from twophase.simulation.capacity import utilisation
+from twophase.simulation.capacity import max_flow_kg_s
 from twophase.simulation.limits import case_settings
 from twophase.simulation.network import Network, Topology
 from twophase.simulation.run import Simulation, simulate_cases
@@ -71,7 +71,7 @@ class SizingProblem:
         supply_c = np.where(route.supply_c is None, part.plants.supply_c, route.supply_c or 0.0)
         plants = replace(part.plants, set_flow_kg_s=unset, supply_c=supply_c)
         self.district = replace(part, plants=plants)
-        self.trial_count = 0
+        self.trial_count, self._capacities_kg_s = 0, dict[bool, Floats]()
         self.topology = Topology(self.district)
         self.cases = load_cases(self.district, failing)
         self.open: Flags = ~part.pipes.sized
@@ -107,17 +107,25 @@ class SizingProblem:
         laid = np.where(self.district.pipes.existing, new, own)
         return np.asarray(np.c_[np.tile(laid[:, None], len(self.district.catalogue)), own])
 
-    def gradients_pa_m(self, state: State) -> Floats:
-        """Of every option, at this state's flows."""
-        flow = abs(state.flow_kg_s)[:, None]
-        diameter_m, settings = self.options.diameter_m, self.district.settings
-        return np.asarray(pipe.gradient_pa_m(flow, diameter_m, self.roughness_m, settings))
+    def gradients_pa_m(self, state: State, among: Flags | bool = True) -> Floats:
+        """Of some options, at this state's flows; zero for the others."""
+        gradients = np.zeros(self.allowed.shape)
+        where = np.nonzero(np.broadcast_to(among, gradients.shape))
+        flow, diameter_m = abs(state.flow_kg_s)[where[0]], self.options.diameter_m[where]
+        gradients[where] = pipe.gradient_pa_m(
+            flow, diameter_m, self.roughness_m[where], self.district.settings
+        )
+        return gradients
 
     def carries(self, flow_kg_s: Floats, state: State) -> Flags:
         """The options that carry a flow within the limits of a state's case."""
-        settings = case_settings(self.district.settings, state.case)
-        used = utilisation(flow_kg_s[:, None], self.options.diameter_m, self.roughness_m, settings)
-        return used <= 1
+        outage = state.case.kind == "outage"
+        if outage not in self._capacities_kg_s:
+            settings = case_settings(self.district.settings, state.case)
+            self._capacities_kg_s[outage] = max_flow_kg_s(
+                self.options.diameter_m, self.roughness_m, settings
+            )
+        return abs(flow_kg_s[:, None]) <= self._capacities_kg_s[outage]
 
     def fitting(self, carrying: Flags) -> Flags:
         """The allowed options among those that carry a flow; the widest where none does."""

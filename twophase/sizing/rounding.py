@@ -26,6 +26,8 @@ def continuous_diameters_m(problem: SizingProblem) -> Floats:
     for _ in range(30):  # utilisation falls with the diameter to a power of 2 to 5.3
         used = utilisation(flow, diameter_m, problem.roughness_m[:, 0], problem.district.settings)
         diameter_m = np.maximum(diameter_m * used**0.22, 1e-3)
+        if np.all((abs(used - 1) < 1e-9) | (diameter_m == 1e-3)):
+            break
     return diameter_m
 
 

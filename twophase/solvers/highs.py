@@ -12,18 +12,21 @@ from twophase.solvers.interrupts import interruptible
 from twophase.solvers.milp import Milp, Solved, milp_failure
 from twophase.solvers.outcome import Outcome
 
+_WORK = 1_000_000  # nodes of a bounded search, times its variables
 _STATUS = highspy.HighsModelStatus
 _OUTCOMES = {
     _STATUS.kOptimal: Outcome.OPTIMAL,
     _STATUS.kTimeLimit: Outcome.TIME_LIMIT,
+    _STATUS.kSolutionLimit: Outcome.ACCEPTABLE,  # the limit on nodes
     _STATUS.kInfeasible: Outcome.INFEASIBLE,
     _STATUS.kUnboundedOrInfeasible: Outcome.INFEASIBLE,  # every model here is bounded
 }
 
 
 class Highs:
-    def __init__(self, milp: Milp) -> None:
+    def __init__(self, milp: Milp, bounded: bool = False) -> None:
         self.milp, self._highs, self._row_blocks = milp, highspy.Highs(), 0
+        self.bounded = bounded
         self._highs.silent()
         self._highs.HandleKeyboardInterrupt = True  # its callbacks let Python see a signal
 
@@ -39,6 +42,8 @@ class Highs:
         if start is not None:
             given = np.flatnonzero(self.milp.binary[: len(start)]).astype(np.int32)
             self._highs.setSolution(len(given), given, start[given].round())
+        if self.bounded:
+            self._highs.setOptionValue("mip_max_nodes", max(_WORK // len(self.milp), 1))
         relaxed = not self.milp.binary.any()
         return self._run(deadline, solve_relaxation=relaxed, mip_abs_gap=gap, mip_rel_gap=0.0)
 

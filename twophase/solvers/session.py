@@ -30,8 +30,9 @@ def _pyomo() -> Any:
 class MilpSession:
     """Deadlines are on the clock of `time.monotonic`. Relaxations always go to HiGHS."""
 
-    def __init__(self, milp: Milp, solver: str = "highs") -> None:
-        self.milp, self.solver, self._highs = milp, solver, Highs(milp)
+    def __init__(self, milp: Milp, solver: str = "highs", bounded: bool = False) -> None:
+        """If `bounded`, HiGHS ends a search after a count of nodes, and calls it acceptable."""
+        self.milp, self.solver, self._highs = milp, solver, Highs(milp, bounded)
 
     def relaxation(self, deadline: float) -> Solved:
         """Without integrality. It has values and a bound only if it is optimal."""

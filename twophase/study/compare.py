@@ -34,7 +34,7 @@ def compare(
     outages: Outages = 0,
     nlp_solver: str = "ipopt",
     milp_solver: str = "highs",
-    gap: float = 1e-4,
+    gap: float | None = None,
     time_limit: float | None = None,
 ) -> Comparison:
     """Route each district once, and size it by each method: by default all eight.

@@ -1,6 +1,5 @@
 """Where runs are carried out: in local processes, or on a Dask cluster."""
 
-import os
 import pickle
 import threading
 import time
@@ -11,6 +10,7 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from twophase import __version__
+from twophase.compiled import cores
 from twophase.model.errors import InputError, Problem, quoted
 from twophase.progress import log
 from twophase.study.worker import Failure, Task, Worker, run_apart
@@ -75,7 +75,7 @@ class LocalPool(Pool):
 
     def __init__(self, jobs: int | None) -> None:
         super().__init__()
-        self._threads = ThreadPoolExecutor(jobs or _cores())
+        self._threads = ThreadPoolExecutor(jobs or cores())
         self._workers: dict[int, Worker] = {}
         self._lock, self._closed = threading.Lock(), False
 
@@ -101,10 +101,6 @@ class LocalPool(Pool):
         self._threads.shutdown(cancel_futures=True)
         for worker in self._workers.values():
             worker.close()
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class DaskPool(Pool):

@@ -4,31 +4,27 @@ It has the optimum of the model as printed. Nodes that existing pipes join form 
 fed, all are. Group 0 stands for all that have a plant.
 """
 
-from functools import cached_property
 from math import inf
 
 import numpy as np
 
 from twophase.graph.components import connected_components
 from twophase.graph.matrices import incidence
-from twophase.model.arrays import Flags, Floats, Ints, max_by, sum_by
+from twophase.model.arrays import Flags, Floats, Ints, sum_by
 from twophase.routing.cuts import Arborescence
-from twophase.routing.heat_flow.chains import ModeTable, chains_of
-from twophase.routing.heat_flow.folding import Core, unfold
+from twophase.routing.heat_flow.folding import unfold
+from twophase.routing.heat_flow.reduced import ReducedProblem
 from twophase.routing.plan import Plan
 from twophase.solvers.linear import Linear
 from twophase.solvers.milp import Milp
 
 
 class ChainFormulation:
-    def __init__(self, core: Core) -> None:
-        self.core, self.problem, self.milp = core, core.problem, Milp()
-        self.chains, self.meeting = chains_of(core), _can_bind(core)
-        self.table = ModeTable(self.chains, core.problem.period_count, self.meeting)
-        self.ends = np.array([chain.ends for chain in self.chains], dtype=int).reshape(-1, 2)
-        self.options = [(node, option) for node, here in core.options.items() for option in here]
-        self.option_node = np.array([node for node, _ in self.options], dtype=int)
-        self.free = core.kept & core.problem.edges.free
+    def __init__(self, reduced: ReducedProblem) -> None:
+        self.reduced, self.problem, self.milp = reduced, reduced.problem, Milp()
+        self.core, self.chains, self.table = reduced.core, reduced.chains, reduced.table
+        self.ends, self.forks, self.free = reduced.ends, reduced.forks, reduced.free
+        self.options, self.option_node = reduced.options, reduced.option_node
         self.free_flows: list[Linear] = []
         self.plant_flows: list[Linear] = []
 
@@ -82,13 +78,6 @@ class ChainFormulation:
         self.free_flows.append(old)
         self.plant_flows.append(heat)
 
-    @cached_property
-    def forks(self) -> Flags:
-        edges, sources = self.problem.edges, self.problem.sources
-        old = np.r_[edges.start[self.free], edges.end[self.free]]
-        nodes = np.r_[self.ends.ravel(), old, sources.node, self.option_node]
-        return np.isin(np.arange(self.problem.node_count), nodes)
-
     def _no_heat_from_an_unfed_node(self) -> tuple[Ints, Arborescence]:
         """These rows cut off no optimum, but they close most of the gap that the big-M leaves."""
         problem, table, milp, edges = self.problem, self.table, self.milp, self.problem.edges
@@ -111,7 +100,7 @@ class ChainFormulation:
         mode, end = np.nonzero(table.enters & between[:, None])
         tail, head = ends[table.chain[mode], 1 - end], ends[table.chain[mode], end]
         entering = self.chosen[mode].summed_by(head, count)
-        require = milp.at_most if self.meeting else milp.equal
+        require = milp.at_most if self.reduced.meeting else milp.equal
         require("fed_by_a_chain", fed, entering, np.arange(count) > 0)
         return group, Arborescence(tail, head, self.chosen[mode], fed)
 
@@ -151,15 +140,6 @@ class ChainFormulation:
         self.milp.at_most("sized_pipe_by_pipe", cost, self.chain_eur, short)
         return int(short.sum())
 
-    def least_eur(self) -> float:
-        """A bound that needs no solver: each chain's cheapest mode, and the cheapest heat."""
-        table, price = self.table, self.problem.sources.heat_eur.min(axis=1)
-        at_zero, slope = table.cost_eur.T
-        cost_eur = at_zero + np.minimum(slope, 0.0) * table.flow_kw[:, 1]
-        least = -max_by(table.chain, -cost_eur, len(self.chains), -inf).sum()
-        least += sum(min(0.0, o.cost_eur + float(o.load_kw @ price)) for _, o in self.options)
-        return float(least + self.core.constant_eur + (self.core.load_kw @ price).sum())
-
     def values_of(self, plan: Plan) -> Floats:
         """The binaries of a plan; the solver completes the flows."""
         table, values = self.table, np.zeros(len(self.milp))
@@ -170,20 +150,7 @@ class ChainFormulation:
         return values
 
     def consumers(self, values: Floats) -> Flags:
-        connected = self.problem.sinks.required.copy()
-        connected[[option.consumer for _, option in self.options]] = self.connected.at(values) > 0.5
-        return connected
-
-    def built_shares(self, chosen: Floats) -> Floats:
-        """How fully some shares of the modes build each edge."""
-        shares, table = (~self.core.kept).astype(float), self.table
-        for row in np.flatnonzero((chosen > 0) & (table.period == 0)).tolist():
-            shares[self.chains[table.chain[row]].reached(table.modes[row])] += chosen[row]
-        return shares
-
-    @property
-    def loop_count(self) -> int:
-        return len(self.chains) - (len(self.arcs.fed) - 1)
+        return self.reduced.consumers(self.connected.at(values) > 0.5)
 
     def plan(self, values: Floats) -> Plan:
         """An integer solution, on the whole graph."""
@@ -197,19 +164,3 @@ class ChainFormulation:
         plant_kw = np.maximum([heat.at(values) for heat in self.plant_flows], 0.0)
         unfold(self.core, connected, built, inflow_kw)
         return Plan(self.problem, built, connected, inflow_kw, plant_kw)
-
-
-def _can_bind(core: Core) -> bool:
-    """Whether some optimum may need a node that is fed from two sides.
-
-    Where costs are concave and no capacity binds, one of the optima is a forest.
-    """
-    problem = core.problem
-    in_loop = core.kept & core.forward & core.backward
-    most_kw = core.most_kw[in_loop]
-    if not in_loop.any():
-        return False
-    standing_kw = problem.sources.standing_kw
-    plants_bind = len(standing_kw) > 1 and (standing_kw < most_kw.max()).any()
-    pipes_bind = (problem.edges.capacity_kw[in_loop] < most_kw).any()
-    return bool(problem.period_count > 1 or plants_bind or pipes_bind)

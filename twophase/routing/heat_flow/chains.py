@@ -158,12 +158,13 @@ def _mode(
     return Mode(kind, reach, handed, (first, last), cost, flow_kw)
 
 
-def chains_of(core: Core) -> list[Chain]:
+def chains_of(core: Core, with_loads: bool = True) -> list[Chain]:
     """Every kept edge that must be built lies in one chain. A fork is where decisions meet."""
     problem, edges = core.problem, core.problem.edges
     free, passable = core.kept & edges.free, np.ones(problem.node_count, dtype=bool)
     passable[np.r_[edges.start[free], edges.end[free], problem.sources.node]] = False
     passable[list(core.options)] = False
+    passable &= with_loads | (core.load_kw[:, 0] == 0)
     found = in_series(edges.start, edges.end, core.kept & ~edges.free, passable)
     return [Chain(core, *series) for series in found]
 

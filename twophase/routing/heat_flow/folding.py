@@ -55,7 +55,7 @@ def _unfolded(problem: HeatFlowProblem) -> Core:
     for consumer in np.flatnonzero(sinks.optional).tolist():
         option = Option(consumer, sinks.load_kw[:, consumer], float(sinks.cost_eur[consumer]))
         options.setdefault(int(sinks.node[consumer]), []).append(option)
-    most_kw, forward, backward = _flow_bounds(problem)
+    most_kw, forward, backward = flow_bounds(problem)
     return Core(
         problem=problem,
         kept=most_kw > 0,
@@ -68,7 +68,7 @@ def _unfolded(problem: HeatFlowProblem) -> Core:
     )
 
 
-def _flow_bounds(problem: HeatFlowProblem) -> tuple[Floats, Flags, Flags]:
+def flow_bounds(problem: HeatFlowProblem) -> tuple[Floats, Flags, Flags]:
     """An edge carries at most all loads and losses behind the last bridge before it.
 
     A bridge carries them only away from the plants, and an edge out of their reach nothing.

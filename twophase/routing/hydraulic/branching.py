@@ -15,7 +15,6 @@ from twophase.routing.proof import Proof, gap_scale_eur
 from twophase.routing.search import Step, run_steps, share_of_time
 from twophase.solvers.milp import Solved
 from twophase.solvers.outcome import Outcome
-from twophase.solvers.session import MilpSession
 
 _MOST_CUT_ROUNDS = 40
 _MOST_BRANCHINGS = 4  # beside one for each case, after which that case gains its pressures
@@ -33,7 +32,7 @@ class HydraulicSearch:
 
     def __init__(self, network: ReducedNetwork, model: HydraulicFormulation, gap: float) -> None:
         self.network, self.model, self.check = network, model, PressureCheck(model)
-        self.session = MilpSession(model.milp, network.task.solver)
+        self.session = network.task.session(model.milp)
         self.proof = Proof[Solution](max(gap, _ELASTIC_GAP * model.elastic))
         self.relaxed: Solution | None = None
         self.candidate: Solution | None = None
@@ -59,7 +58,7 @@ class HydraulicSearch:
             Step(
                 "branch",
                 self._branch,
-                lambda: not proof.timed_out,
+                lambda: not proof.stopped,
                 0.65 if in_mesh else 0.9,
                 _RESERVED_S,
             ),

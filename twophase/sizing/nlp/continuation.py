@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from twophase.economics.items import Basis
-from twophase.model.arrays import Floats
+from twophase.model.arrays import Flags, Floats
 from twophase.progress import log
 from twophase.simulation.run import Simulation
 from twophase.sizing.nlp.formulation import SizingNlp
@@ -35,12 +35,13 @@ def solved_stages(
     windows: Windows,
     penalization: Penalization,
     solver: NlpSolver,
+    mains: Flags | bool = True,
 ) -> list[Stage]:
     """Up to and including the first stage that does not converge."""
     schedule = stages_of(penalization)
     stages: list[Stage] = []
     for number, curves in enumerate(schedule, start=1):
-        model = SizingNlp(problem, start, windows, curves)
+        model = SizingNlp(problem, start, windows, curves, mains)
         result = solver(model.nlp(), _start_point(model, windows, curves, stages))
         log.info(
             f"Sizing: {penalization.name} NLP, stage {number} of {len(schedule)}: "

@@ -9,7 +9,8 @@ import casadi
 import numpy as np
 
 from twophase.economics.items import Basis
-from twophase.model.arrays import Flags, Floats, Ints, best_by, given_or, ratio
+from twophase.graph.components import connected_components
+from twophase.model.arrays import Flags, Floats, Ints, best_by, given_or, max_by, ratio
 from twophase.model.cases import Case
 from twophase.model.units import BAR, KW
 from twophase.physics import pipe
@@ -26,7 +27,7 @@ from twophase.simulation.limits import (
     Omissions,
 )
 from twophase.simulation.state import State
-from twophase.simulation.supply import held_c
+from twophase.sizing.nlp.mains import loads_on
 from twophase.sizing.nlp.penalization import Curves
 from twophase.sizing.nlp.windows import Windows
 from twophase.sizing.problem import SizingProblem, Trial
@@ -45,10 +46,15 @@ _LEAST_FLOW = 1e-2  # of a pipe's or consumer's flow at the start
 
 
 class SizingNlp:
-    """Pipes, consumers, plants and nodes here are those through which water moves."""
+    """Pipes, consumers, plants and nodes here are those of the `mains`, through which water moves."""
 
     def __init__(
-        self, problem: SizingProblem, start: Trial, windows: Windows, curves: Curves
+        self,
+        problem: SizingProblem,
+        start: Trial,
+        windows: Windows,
+        curves: Curves,
+        mains: Flags | bool = True,
     ) -> None:
         self.problem, self.start, self.state = problem, start, start.simulation.peak
         self.settings = problem.district.settings
@@ -58,7 +64,7 @@ class SizingNlp:
         delivered_kwh = start.costs.quantities[Basis.HEAT_DELIVERED]
         self.fuel_eur = problem.prices.value_eur({Basis.HEAT_DELIVERED: delivered_kwh})
         self.unit_eur = max(start.costs.network, 1.0) / len(problem.open) / 10
-        self._select()
+        self._select(mains)
         self._variables(windows)
         sizes = windows.projected(self.position.value, curves)
         self.diameter_m, self.loss_w_mk = (pick(size, self.pipes) for size in sizes[:2])
@@ -73,15 +79,16 @@ class SizingNlp:
         self._return_mixing()
         self._plant_capacities()
 
-    def _select(self) -> None:
+    def _select(self, mains: Flags | bool) -> None:
         state, district, stream = self.state, self.problem.district, self.state.stream
         wet = stream.through_kg_s > 0
+        wet[stream.down[stream.moving & ~np.asarray(mains)]] = False
         number, self.nodes = np.cumsum(wet) - 1, np.flatnonzero(wet)
-        self.pipes = np.flatnonzero(stream.moving & wet[stream.up])
-        self.users = np.flatnonzero(state.drawing)
+        self.pipes = np.flatnonzero(stream.moving & wet[stream.up] & wet[stream.down])
+        self.loads = loads_on(state, wet)
         self.plants = np.flatnonzero(state.case.running & wet[district.plants.node])
         self.up, self.down = number[stream.up[self.pipes]], number[stream.down[self.pipes]]
-        self.user_node = number[district.consumers.node[self.users]]
+        self.user_node = number[self.loads.node]
         self.plant_node = number[district.plants.node[self.plants]]
         self.components, self.component = np.unique(
             self.problem.topology.component[self.nodes], return_inverse=True
@@ -95,7 +102,7 @@ class SizingNlp:
         self.position = block(position, 1.0, 0.0, 1.0, free=windows.choosing)
         fed = state.summed_plant_flow_kg_s[self.plants]
         self.fed = block(fed, float(fed.sum()), 0.0)
-        flow, draw = state.stream.flow_kg_s[self.pipes], state.consumer_flow_kg_s[self.users]
+        flow, draw = state.stream.flow_kg_s[self.pipes], self.loads.flow_kg_s
         self.flow_kg_s = block(flow, flow, _LEAST_FLOW).value
         self.draw_kg_s = block(draw, draw, _LEAST_FLOW).value
         self.supply_k = block(state.supply_c[self.nodes] - ambient_c, _KELVIN).value
@@ -108,7 +115,9 @@ class SizingNlp:
         """Drops count from a component's plant of highest head, which has the static pressure."""
         feeding = self.state.summed_plant_flow_kg_s[self.plants] > 0
         drop_pa = self.state.drop_pa[self.nodes][self.plant_node]
-        lead = best_by(self.component[self.plant_node], np.where(feeding, -drop_pa, -np.inf))
+        # Mains that only other pipes link each keep their own.
+        part = connected_components(len(self.nodes), self.up, self.down)
+        lead = best_by(part[self.plant_node], np.where(feeding, -drop_pa, -np.inf))
         return np.isin(np.arange(len(self.nodes)), self.plant_node[lead])
 
     def _at_nodes(self, nodes: Ints, values: Value) -> Value:
@@ -157,10 +166,12 @@ class SizingNlp:
         # Pressure only falls along a pipe, so most nodes cannot be the first to reach a limit.
         feeds_on = np.zeros(len(self.nodes), dtype=bool)
         feeds_on[self.up[state.booster_pa[self.pipes] == 0]] = True
-        ends = np.unique(
-            self.user_node if state.booster_pa.any() else self.user_node[~feeds_on[self.user_node]]
+        beyond_pa = max_by(self.user_node, self.loads.beyond_pa, len(self.nodes))
+        critical = ~feeds_on | (beyond_pa > 0) | state.booster_pa.any()
+        ends = np.flatnonzero(critical & np.isfinite(beyond_pa))
+        spare_pa = pick(self.differential_pa, ends) - constant(
+            limit.substation_pa + 2 * beyond_pa[ends]
         )
-        spare_pa = pick(self.differential_pa, ends) - limit.substation_pa
         self.builder.require(spare_pa / BAR, 0.0, np.inf)
         at_rest_pa = (state.return_pa - state.drop_pa)[self.nodes]
         boosted = state.booster_pa[self.pipes] != 0
@@ -184,13 +195,13 @@ class SizingNlp:
 
     def _consumer_loads(self) -> None:
         """A consumer with a least inlet temperature may draw more than it needs: a bypass."""
-        state, case = self.state, self.state.case
+        loads, ambient_c = self.loads, self.state.case.ambient_c
         inlet_k = pick(self.supply_k, self.user_node)
-        duty = constant(case.load_w[self.users] / self.settings.water.heat_capacity_j_kgk)
+        duty = constant(loads.load_w / self.settings.water.heat_capacity_j_kgk)
         self.outlet_k = inlet_k - duty / self.draw_kg_s
-        held_k = held_c(state.network)[self.users] - case.ambient_c
+        held_k = loads.held_c - ambient_c
         held = ~np.isnan(held_k)
-        coldest_k = constant(case.return_c[self.users] - case.ambient_c)
+        coldest_k = constant(loads.return_c - ambient_c)
         bypassed = np.where(held, np.inf, 0.0)
         self.builder.require((self.outlet_k - coldest_k) / _KELVIN, 0.0, bypassed)
         spare_k = inlet_k - constant(given_or(held_k, 0.0))

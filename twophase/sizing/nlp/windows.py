@@ -1,6 +1,6 @@
 """The two or three catalogue sizes between which each pipe's diameter may move in the NLP."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi
 import numpy as np
@@ -109,9 +109,10 @@ def around_routing(problem: SizingProblem, holding: Ints, count: int) -> Windows
     return _windows(problem, holding, top, count)
 
 
-def below(problem: SizingProblem, size: Ints) -> Windows:
-    """Each pipe's size and the next smaller one."""
-    return _windows(problem, size, size, 2)
+def below(problem: SizingProblem, size: Ints, among: Flags) -> Windows:
+    """For some pipes, their size and the next smaller one."""
+    windows = _windows(problem, size, size, 2)
+    return replace(windows, columns=np.where(among[:, None], windows.columns, size[:, None]))
 
 
 def _windows(problem: SizingProblem, size: Ints, top: Ints, count: int) -> Windows:
