@@ -17,6 +17,8 @@ RUNS = {
     "regenerate": [],
     "district4": [],  # these two make a district, and no result
     "hohmann": [],
+    "peers": [],  # speed.py runs these two
+    "speed_cases": [],
     "operation": [[], ["--time"]],
 }
 NEED_DATA = {"validation"}

@@ -2,7 +2,8 @@
 
     python experiments/speed.py [--against COMMIT] [--reuse] [CASE ...]
 
-The commit is checked out from this repository's history. `--reuse` keeps its rows from the last run.
+The commit is checked out from this repository's history. `--reuse` keeps its earlier rows.
+Without cases, it runs them all, and then peers.py.
 """
 
 import argparse
@@ -15,6 +16,7 @@ import time
 from pathlib import Path
 
 import pandas as pd
+import peers
 from speed_cases import CASES, DATA, NEEDING_DATA, PACE, write
 
 ROOT = Path(__file__).parents[1]
@@ -68,7 +70,7 @@ def checked_out(commit, folder):
 
 def main():
     parser = argparse.ArgumentParser()
-    parser.add_argument("cases", nargs="*", default=list(CASES))
+    parser.add_argument("cases", nargs="*")
     parser.add_argument("--against", default=RELEASE)
     parser.add_argument("--reuse", action="store_true")
     options = parser.parse_args()
@@ -79,7 +81,7 @@ def main():
             options.against: checked_out(options.against, Path(scratch, "earlier")),
             THIS: ROOT,
         }
-        for name in options.cases:
+        for name in options.cases or CASES:
             if name in NEEDING_DATA and not (DATA / "district4").is_dir():
                 print(f"{name}: skipped, because TWOPHASE_DATA is not set")
                 continue
@@ -94,6 +96,8 @@ def main():
                     }
                     print(rows[name, label], flush=True)
                     pd.DataFrame(rows.values()).convert_dtypes().to_csv(RESULTS, index=False)
+    if not options.cases and (DATA / "district4").is_dir():
+        peers.main()
 
 
 if __name__ == "__main__":

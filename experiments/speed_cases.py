@@ -29,10 +29,12 @@ def write(folder, tables, settings):
     (folder / "settings.toml").write_text(tomli_w.dumps(settings))
 
 
-def district4():
+def district4(status="required"):
     district = twophase.read_district(DATA / "district4")
+    tables = district.tables()
+    tables["consumers"]["status"] = status
     settings = district.settings.model_dump(exclude_defaults=True)
-    return district.tables(), {name: keys for name, keys in settings.items() if keys}
+    return tables, {name: keys for name, keys in settings.items() if keys}
 
 
 def osm_town(name, plants, temperatures):
@@ -82,6 +84,8 @@ def generated(consumers, periods=None, **options):
 # By name: what makes the tables and settings, and the flags of `design`.
 CASES = {
     "district4": (district4, ()),
+    "district4_round": (district4, ("--method", "round")),
+    "district4_optional": (partial(district4, "optional"), ()),
     "kotka": (partial(osm_town, "kotka", [(26.95, 60.53)], {}), ()),
     "helsinki": (
         partial(
@@ -98,4 +102,4 @@ CASES = {
     "city": (partial(generated, 3187, layout="city", candidates=610), ("--outages", "5")),
     "metropolis": (partial(generated, 100_000, plants=8), ()),
 }
-NEEDING_DATA = ("district4", "kotka", "helsinki", *PACE)
+NEEDING_DATA = ("district4", "district4_round", "district4_optional", "kotka", "helsinki", *PACE)

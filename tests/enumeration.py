@@ -17,7 +17,7 @@ from twophase.physics.sizes import with_catalogue_sizes
 from twophase.simulation.network import Network
 from twophase.simulation.run import simulate_cases, simulate_existing, unplanned_outages
 from twophase.simulation.steady_state import steady_state
-from twophase.simulation.violations import violations
+from twophase.simulation.violations import breaches
 
 _existing = functools.lru_cache(4)(simulate_existing)
 
@@ -93,8 +93,8 @@ def _fails_with_one_plant(district, network, failing):
     """A quick look at the cases without a dispatch, which no plan of capacities changes."""
     cases = load_cases(network.district, failing)
     states = (steady_state(network, case) for case in cases if case.running.sum() == 1)
-    found = (v for state in states for v in violations(state, _existing(district, failing)))
-    return any(v.kind != "plant_capacity" and not v.preexisting for v in found)
+    found = (b for state in states for b in breaches(state, _existing(district, failing)))
+    return any(b.limit.kind != "plant_capacity" and not b.preexisting.all() for b in found)
 
 
 def _simulations(district, part, outages):

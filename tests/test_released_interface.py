@@ -13,6 +13,9 @@ from twophase.cli.main import app
 from twophase.io.parse import TABLES
 from twophase.model.settings import known_keys
 
+# The argument means what it did. Without it, routing now stops by the work that it has done.
+CHANGED_DEFAULTS = {"design keyword gap=0.0001", "compare keyword gap=0.0001"}
+
 
 def arguments(name):
     function = getattr(twophase, name)
@@ -67,4 +70,4 @@ def interface():
 def test_nothing_released_is_gone():
     released = Path(__file__).with_name("released_interface.txt").read_text().splitlines()
     assert len(released) > 400
-    assert set(released) - interface() == set()
+    assert set(released) - interface() == CHANGED_DEFAULTS

@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import update_wrapper
+from functools import cache, partial, update_wrapper
 from typing import Any, Generic, ParamSpec, TypeVar
 
 import numpy as np
@@ -18,7 +18,8 @@ from twophase.progress import log, stop
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_WORTH_LOADING_S = 0.5  # of loops run in Python; about what Numba takes to start
+_WORTH_LOADING_S = 3.0  # of loops run in Python; Numba starts sooner, but may have to compile
+_ONCE_LOADED_S = 0.2  # what is left of that, once any loop has needed Numba
 _helpers: list[Callable[..., Any]] = []
 _loading = threading.Lock()
 
@@ -61,6 +62,8 @@ class Kernel(Generic[P, T]):
 
         options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
         with _loading:
+            _announce_compiling()
+            Kernel.interpreted_s = max(Kernel.interpreted_s, _WORTH_LOADING_S - _ONCE_LOADED_S)
             while _helpers:
                 register_jitable(**options)(_helpers.pop())
             try:
@@ -70,10 +73,28 @@ class Kernel(Generic[P, T]):
                 self._machine_code = numba.njit(**options)(self.function)
 
 
+@cache
+def _announce_compiling() -> None:
+    """Numba tells its listeners when it has found nothing in its cache."""
+    from numba.core import event
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            self.say()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+        say = staticmethod(cache(partial(log.info, "Compiling inner loops; later runs reuse them")))
+
+    event.register("numba:compile", Announcer())
+
+
 def _uniform(argument: Any) -> Any:
     """Each other kind of array would be compiled for anew."""
     if isinstance(argument, np.ndarray):
-        return np.require(argument, np.int64 if argument.dtype.kind == "i" else None, "CW")
+        kind: Any = np.int64 if argument.dtype.kind == "i" else argument.dtype
+        return np.require(argument, kind, ["C", "W"])
     if isinstance(argument, tuple) and hasattr(argument, "_make"):
         return argument._make(map(_uniform, argument))
     return argument

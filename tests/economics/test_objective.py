@@ -76,7 +76,7 @@ def routing_eur(name):
 
 
 def nlp_stage(problem, start):
-    frames = windows.below(problem, start.size)
+    frames = windows.below(problem, start.size, problem.open)
     return solved_stages(problem, start, frames, UNPENALIZED, ipopt.solve)[0]
 
 

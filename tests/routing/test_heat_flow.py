@@ -10,12 +10,14 @@ import twophase
 from tests.plans import district, random_district
 from twophase.routing.cost_lines import fitted_lines
 from twophase.routing.heat_data import heat_flow_problem
-from twophase.routing.heat_flow import lagrangian
+from twophase.routing.heat_flow.capacity_prices import heat_prices
 from twophase.routing.heat_flow.chain_formulation import ChainFormulation
-from twophase.routing.heat_flow.folding import folded
 from twophase.routing.heat_flow.formulation import printed_milp
+from twophase.routing.heat_flow.lagrangian import LagrangianBound
+from twophase.routing.heat_flow.reduced import ReducedProblem
 from twophase.routing.heat_flow.search import route
-from twophase.routing.start import searched_plan
+from twophase.routing.heat_flow.steiner import SteinerRelaxation
+from twophase.routing.start import Effort, searched_plan
 from twophase.routing.task import RoutingTask
 from twophase.solvers.session import MilpSession
 
@@ -31,6 +33,10 @@ TOPOTHERM = {
     "routing.loss_slope": 4.348e-7,
     "routing.loss_intercept": 0.02189,
 }
+TWO_PERIODS = [
+    {"id": "a", "hours": 1500, "load_share": 0.7},
+    {"id": "b", "hours": 6000, "load_share": 0.2},
+]
 NARROW = [
     {"dn": 25, "inner_diameter_m": 0.0285, "jacket_diameter_m": 0.09, "cost_eur_m": 400},
     {"dn": 65, "inner_diameter_m": 0.0703, "jacket_diameter_m": 0.14, "cost_eur_m": 540},
@@ -77,12 +83,8 @@ def test_reduced_and_unreduced_agree(seed, kind):
 
 @pytest.mark.parametrize("seed", [1, 2, 3, 5])
 def test_reduced_and_unreduced_agree_over_periods(seed):
-    periods = [
-        {"id": "a", "hours": 1500, "load_share": 0.7},
-        {"id": "b", "hours": 6000, "load_share": 0.2},
-    ]
     assert_same_optimum(
-        random_district(seed, nodes=9, loops=2, plants=2, periods=periods, settings=STEEP)
+        random_district(seed, nodes=9, loops=2, plants=2, periods=TWO_PERIODS, settings=STEEP)
     )
 
 
@@ -165,7 +167,10 @@ def test_the_time_limit_leaves_a_route_and_a_true_bound(seed):
 def test_edge_swaps_come_close_to_the_optimum(seed, plants):
     given = random_district(seed, nodes=40, loops=8, plants=plants)
     problem = problem_of(given)
-    plan, best = searched_plan(problem, problem.sinks.required, np.inf, 10), solved(given).report
+    plan, best = (
+        searched_plan(problem, problem.sinks.required, np.inf, Effort(10)),
+        solved(given).report,
+    )
     assert plan.within_capacity
     assert -1e-6 <= (plan.objective_eur - best.objective_eur) / plan.new_pipes_eur < 0.1
 
@@ -217,12 +222,48 @@ def without_capacities(problem):
 )
 def test_the_lagrangian_bound_is_close_to_the_optimum_without_capacities(seed, kind):
     given = random_district(seed, **{"nodes": 40, "loops": 10, **kind}, settings=STEEP)
-    chains = ChainFormulation(folded(problem_of(given)))
-    assert lagrangian.worthwhile(chains)
-    bound, _ = lagrangian.LagrangianBound(chains).raised(np.inf)
-    relaxed = ChainFormulation(folded(without_capacities(problem_of(given)))).milp
+    bound = LagrangianBound(ReducedProblem(problem_of(given))).raised(600, np.inf).bound_eur
+    relaxed = ChainFormulation(ReducedProblem(without_capacities(problem_of(given)))).milp
     relaxed_eur = relaxed.costs @ MilpSession(relaxed).solve(0.0, np.inf).values
     assert 0.99 * relaxed_eur < bound <= solved(given).report.objective_eur + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    "kind",
+    [
+        {},
+        {"plants": 3},
+        {"optional": 0.7},
+        {"optional": 0.5, "plants": 2, "existing": 0.3},
+        {"plants": 2, "periods": TWO_PERIODS},
+        {"plants": 2, "periods": TWO_PERIODS, "optional": 0.5},
+    ],
+    ids=lambda kind: "-".join(kind) or "plain",
+)
+def test_no_bound_without_a_solver_passes_the_optimum(seed, kind):
+    given = random_district(seed, nodes=12, loops=3, settings=STEEP if seed % 2 else {}, **kind)
+    problem, printed = problem_of(given), printed_milp(problem_of(given))
+    if (values := MilpSession(printed).solve(1e-6, np.inf).values) is None:
+        pytest.skip("the plants are too small")
+    prices = heat_prices(problem, 0.0)
+    steiner = SteinerRelaxation(problem, prices)
+    bounds = [steiner.ascent().bound_eur, steiner.improved(steiner.ascent(), 5, seed).bound_eur]
+    if problem.period_count == 1:
+        relaxation = LagrangianBound(ReducedProblem(prices.relaxed(problem)))
+        bounds += [relaxation.raised(200, np.inf).bound_eur] if relaxation.size else []
+    assert max(bounds) <= printed.costs @ values + 0.01
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_reduced_costs_rule_out_no_edge_of_the_optimum(seed):
+    given = random_district(seed, nodes=30, loops=12, optional=0.4 * (seed % 2))
+    problem, best = problem_of(given), solved(given)
+    steiner = SteinerRelaxation(problem, heat_prices(problem, 0.0))
+    least_eur = steiner.least_with_eur(steiner.ascent())
+    assert least_eur[best.pipes[problem.edges.pipe]].max(initial=-np.inf) <= (
+        best.report.objective_eur + 0.01
+    )
 
 
 @pytest.mark.slow
@@ -231,8 +272,8 @@ def test_a_city_is_searched_by_lagrangian_bound_and_annealing(caplog):
     given = twophase.generate(260, layout="grid", loops=62, seed=1)
     with caplog.at_level("DEBUG", "twophase"):
         found = solved(given, gap=2e-3).report
-    assert "Step: raise the Lagrangian bound" in caplog.messages
-    milp = ChainFormulation(folded(problem_of(given))).milp
+    assert "Step: anneal, and raise the Lagrangian bound" in caplog.messages
+    milp = ChainFormulation(ReducedProblem(problem_of(given))).milp
     optimum_eur = milp.costs @ MilpSession(milp).solve(0.01, np.inf).values
     assert (found.status, found.gap <= 2e-3) == ("optimal", True)
     assert found.bound_eur <= optimum_eur + 0.01 <= found.objective_eur + 0.02

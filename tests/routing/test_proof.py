@@ -44,7 +44,7 @@ def test_a_solver_that_stops_short_of_the_gap_is_not_called_optimal(routing, mon
 
     real = Highs._run
     monkeypatch.setattr(Highs, "_run", short)
-    summary = twophase.design(random_district(1), "round", routing=routing).summary
+    summary = twophase.design(random_district(1), "round", routing=routing, gap=1e-4).summary
     assert (summary["routing"]["status"], summary["routing"]["gap"] > 1e-4) == ("acceptable", True)
     assert any("without proving the gap" in warning for warning in summary["warnings"])
 
@@ -78,7 +78,7 @@ def test_the_steps_of_a_search_can_be_listed(caplog):
     with caplog.at_level("DEBUG", "twophase"):
         search.run()
     taken = list(dict.fromkeys(line for line in caplog.messages if line.startswith("Step")))
-    assert taken == [name for name in listed if "Lagrangian" not in name]
+    assert taken == [name for name in listed if "Lagrangian" not in name and "again" not in name]
 
 
 def test_the_report_says_what_the_gap_is_about():

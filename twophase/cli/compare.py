@@ -58,7 +58,7 @@ def compare(
     outages: plan.OutagesOption = "0",
     nlp_solver: plan.NlpSolverOption = "ipopt",
     milp_solver: plan.MilpSolverOption = "highs",
-    gap: plan.GapOption = 1e-4,
+    gap: plan.GapOption = None,
     time_limit: plan.TimeLimitOption = None,
     settings: SetOption = None,
 ) -> None:

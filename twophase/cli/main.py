@@ -1,5 +1,6 @@
 """The `twophase` command: its subcommands, and its exit statuses."""
 
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from twophase.cli.common import say, showing_progress, tell
 from twophase.model.errors import GIVEN, InputError, TwophaseError
 
 INTERRUPTED = 130
+_YOUNG_OBJECTS = 100_000  # between collections of garbage; imports make millions, and leave none
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -70,4 +72,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # not every terminal has € or every id
-    sys.exit(run(sys.argv[1:]))
+    gc.set_threshold(_YOUNG_OBJECTS)
+    status = run(sys.argv[1:])
+    gc.freeze()  # or the exit would search every library's objects for garbage
+    sys.exit(status)

@@ -57,4 +57,4 @@ def steiner_tree(
 def _parts(members: int) -> Ints:
     """One half of each way to split a set in two."""
     sets = np.arange(1, members)
-    return sets[(sets & members == sets) & (2 * sets < members)]
+    return np.asarray(sets[(sets & members == sets) & (2 * sets < members)])

@@ -116,8 +116,10 @@ def left_out_reasons(space: DesignSpace, design: Candidate) -> dict[int, Reason]
 
 def checked_reasons(record: Record) -> dict[int, Reason]:
     """Simulated, the nearest to paying first. One that turns out to pay is connected."""
-    space = record.space
-    most_work = record.confirmer.work + _WORK // (1 + len(space.district.pipes) // _LARGE)
+    space, size = record.space, len(record.space.district.pipes)
+    if size * len(record.best.problem.cases) > _WORK:
+        return left_out_reasons(space, record.best)  # even one would take too long
+    most_work = record.confirmer.work + _WORK // (1 + size // _LARGE)
     while True:
         design, reasons = record.best, left_out_reasons(space, record.best)
         rows = sorted(reasons, key=lambda row: -np.nan_to_num(reasons[row].gain_eur, nan=0.0))

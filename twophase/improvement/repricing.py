@@ -13,10 +13,9 @@ from twophase.physics.temperatures import DesignPoint
 from twophase.routing.cost_curve import CostCurve
 from twophase.routing.heat_data import heat_flow_problem
 from twophase.routing.problem import HeatFlowProblem
-from twophase.routing.start import flow_graph
+from twophase.routing.start import Effort, flow_graph
 from twophase.routing.swaps import FlowGraph, SwapSearch
 
-_LAST_TEMPERATURE = 0.02
 _INSIDE = 1 - 2e-3  # of a capacity, because the flows will move a little
 
 
@@ -59,8 +58,8 @@ def swapped_streets(
         graph, fixed=graph.fixed * given, slope=graph.slope * given, weight=weight,
         curve=lambda kw: metre_eur[steps_kw.searchsorted(kw)],
     )  # fmt: skip
-    temperatures = np.geomspace(annealing.temperature, _LAST_TEMPERATURE, annealing.sweeps)
-    swapped_kw = SwapSearch(graph, flow_kw, seed).run(temperatures.tolist(), np.inf)
+    temperatures = Effort(annealing.sweeps, annealing.temperature).temperatures
+    swapped_kw = SwapSearch(graph, flow_kw, seed).run(temperatures, np.inf)
     return (sum_by(edges.pipe, abs(swapped_kw[: len(edges)]), count) > 0) | pipes.existing
 
 

@@ -24,10 +24,10 @@ from twophase.routing.search import Step, run_steps
 
 # Divided by the number of pipes, these give the most rounds of the steps, trees or restarts of a
 # knapsack, sweeps of an annealing, and estimates of one search among neighbours.
-_ROUNDS, _TREES, _SWEEPS, _ESTIMATES = 3_000, 5_000, 400_000, 40_000
+_ROUNDS, _TREES, _SWEEPS, _ESTIMATES = 3_000, 5_000, 3_000_000, 20_000
 _MOST_ROUNDS, _MOST_ESTIMATES, _LEAST_ESTIMATES = 4, 400, 12
-_FIRST_SWAPS = Annealing(1.5, 0.15, 40)
-_FURTHER_SWAPS, _MEDIUM = (Annealing(4.0, 1.5, 100), Annealing(1.0, 0.5, 60)), 7_000  # pipes
+_FIRST_SWAPS = Annealing(1.5, 0.3, 100)
+_FURTHER_SWAPS, _MEDIUM = (Annealing(4.0, 1.5, 200), Annealing(1.0, 0.5, 100)), 7_000  # pipes
 # Pipes simulated, after which no neighbour is confirmed, and nothing more at all.
 _NEIGHBOURS_WORK, _MOST_WORK = 150_000, 600_000
 _ESTIMATE_ERROR = 0.003  # of the annual total, on the dear side
@@ -87,7 +87,8 @@ class Improvement:
         self._searched = self.best
 
     def _spent(self) -> bool:
-        return self.record.confirmer.work > _MOST_WORK
+        """However large the district, one proposal is simulated."""
+        return self.record.confirmer.work > _MOST_WORK and bool(self.record.confirmed)
 
     def _near(self, before: Candidate) -> bool:
         gain_eur = abs(before.net_eur - self.best.net_eur)

@@ -94,7 +94,9 @@ def own_lines(curve: CostCurve, kw_per_kg_s: float, least_kg_s: Floats) -> PipeL
     district, pipes = curve.point.district, curve.point.district.pipes
     low, high, count = _flow_ranges(curve.point)
     low = np.maximum(low, least_kg_s)
-    high = np.maximum(high, low)
+    # Streets in loops could carry all consumers' flow, but no pipe takes more than the largest.
+    fitting = np.minimum(curve.capacities_kg_s[-1] / curve.design_kg_s(high, count), 1.0)
+    high, count = np.maximum(high * fitting, low), count * fitting
     summed = np.geomspace(low, high, _SAMPLES)
     design = curve.design_kg_s(summed, count * summed / high)
     pipe_eur, loss, pumping_eur = curve.at(design)

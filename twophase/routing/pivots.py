@@ -255,7 +255,7 @@ def _estimate(
 def _filling(
     network: Network, tree: Tree, cycle: _Cycle, length: int, kind: int
 ) -> tuple[float, int]:
-    """Either way round, the push to the first capacity, to the first knee, or that stops a plant."""
+    """Either way round, the push to the first capacity or knee, or that stops a plant."""
     sign, root = 1.0 - 2 * (kind % 2), len(tree.parent) - 1
     least, tightest, largest = np.inf, 0, 0.0
     for place in range(length):

@@ -32,8 +32,9 @@ def gap_scale_eur(solution: Valued) -> float:
 
 
 class Proof(Generic[Incumbent]):
-    def __init__(self, wanted_gap: float) -> None:
-        self.wanted_gap = wanted_gap
+    def __init__(self, wanted_gap: float, enough_gap: float = 0.0) -> None:
+        """Within the first gap a solution is optimal. Within the second, the search ends anyway."""
+        self.wanted_gap, self.enough_gap = wanted_gap, max(wanted_gap, enough_gap)
         self.best: Incumbent | None = None
         self.bound_eur = -inf  # infinite once the model is shown to be infeasible
         self.timed_out = False
@@ -75,8 +76,8 @@ class Proof(Generic[Incumbent]):
         return max(best.objective_eur - self.bound_eur - rounding_eur, 0.0) / gap_scale_eur(best)
 
     def allowed_eur(self, solution: Valued) -> float:
-        """The absolute gap to ask of a solver: just under the wanted one, at this solution."""
-        return 0.99 * self.wanted_gap * gap_scale_eur(solution)
+        """The absolute gap to ask of a solver: just under enough, at this solution."""
+        return 0.99 * self.enough_gap * gap_scale_eur(solution)
 
     @property
     def status(self) -> Outcome:
@@ -87,7 +88,7 @@ class Proof(Generic[Incumbent]):
         return Outcome.TIME_LIMIT if self.timed_out else Outcome.ACCEPTABLE
 
     def done(self) -> bool:
-        return self.status in (Outcome.OPTIMAL, Outcome.INFEASIBLE)
+        return self.status == Outcome.INFEASIBLE or self.gap <= self.enough_gap
 
     def report(
         self, formulation: str, fallback_eur: float, **details: float | str

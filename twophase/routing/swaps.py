@@ -14,9 +14,19 @@ from math import inf
 import numpy as np
 
 from twophase.graph.forest import spanning_forest
+from twophase.graph.paths import ShortestPaths
 from twophase.model.arrays import Flags, Floats, Ints
 from twophase.progress import tracked
-from twophase.routing.pivots import BACKWARD, FORWARD, STREET, Network, Tree, sweep, total_cost
+from twophase.routing.pivots import (
+    BACKWARD,
+    FORWARD,
+    MARGINAL,
+    STREET,
+    Network,
+    Tree,
+    sweep,
+    total_cost,
+)
 
 # The moves that are priced exactly on one cycle; more in a graph of few edges.
 _BREADTH, _SMALL_BREADTH, _SMALL = 4, 12, 5000
@@ -62,10 +72,10 @@ def tree_flow(graph: FlowGraph, weight: Floats) -> Floats:
 
 class SwapSearch:
     def __init__(self, graph: FlowGraph, flow: Floats | None = None, seed: int = 0) -> None:
-        """From a `flow` without cycles, or from the spanning tree of least fixed cost."""
+        """From a `flow` without cycles, or the tree of least fixed cost or of shortest ways."""
         self.graph, self.network = graph, _network(graph)
         self.street = self.network.costs[:, STREET]
-        self.tree = self._spanning(tree_flow(graph, self.street) if flow is None else flow.copy())
+        self.tree = self._spanning(self._first_flow() if flow is None else flow.copy())
         self.random = np.random.default_rng(seed).integers(1, 2**31 - 1, 1)
         self.breadth = _BREADTH if len(graph.start) > _SMALL else _SMALL_BREADTH
 
@@ -95,6 +105,18 @@ class SwapSearch:
         if best_cost <= self.total_cost:
             self.tree = self._spanning(best)
         return self.flow
+
+    def _first_flow(self) -> Floats:
+        graph, costs = self.graph, self.network.costs
+        closed = (costs[:, FORWARD] <= 0) | (costs[:, BACKWARD] <= 0)
+        weight = (
+            costs[:, MARGINAL] * (graph.start != graph.root) + closed * costs[:, MARGINAL].sum()
+        )
+        shortest = ShortestPaths(len(graph.load), graph.start, graph.end, weight).tree_edges(
+            np.array([graph.root])
+        )
+        flows = (tree_flow(graph, rank) for rank in (self.street, 1.0 * ~shortest))
+        return min(flows, key=lambda flow: total_cost(self.network, flow))
 
     def _sweep(self, temperature: float) -> int:
         return sweep(self.network, self.tree, temperature, self.breadth, self.random)

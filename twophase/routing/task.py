@@ -17,7 +17,7 @@ from twophase.solvers.milp import Milp
 from twophase.solvers.session import MilpSession
 
 GAP = 1e-4
-# By default routing stops by the work that it has done. This only guards against a solver that hangs.
+# By default routing stops by the work that it has done. This guards against a solver that hangs.
 LAST_RESORT_S = 1800.0
 
 

@@ -18,6 +18,8 @@ from twophase.simulation.violations import ExistingNetwork
 
 # A dispatch aims this share inside every limit, because the next simulation will differ a little.
 MARGIN = 5e-4
+# A plant gives up most of its margin before a pipe or a pressure gives up any.
+LEAST_PLANT_MARGIN = MARGIN / 4
 # Penalties beside a running cost of about 1: of capacity not yet planned, of a broken limit, and of
 # heat that a plant cannot give. A pipe can run beyond its limit; a plant cannot.
 _UNPLANNED, VIOLATION_PENALTY, _OVERLOAD = 3.0, 200.0, 2e5
@@ -99,12 +101,12 @@ class Goal:
 
     def merit(self, state: State) -> float:
         """The running cost, and penalties for passing a limit less half the margin."""
-        inside, (under, over) = 1 - MARGIN / 2, self.pressure_room(state)
+        under, over = self.pressure_room(state)
         loaded = abs(state.flow_kg_s) / self.capacity_kg_s
-        passed = np.r_[loaded - inside, MARGIN / 2 - under.min(), -over.min()]
+        passed = np.r_[loaded - 1 + MARGIN / 2, MARGIN / 2 - under.min(), -over.min()]
         overload_w, unplanned_w = (
-            np.maximum(state.plant_heat_w - inside * most_w, 0.0)
-            for most_w in (self.most_w, self.planned_w)
+            np.maximum(state.plant_heat_w - (1 - margin / 2) * most_w, 0.0)
+            for most_w, margin in ((self.most_w, LEAST_PLANT_MARGIN), (self.planned_w, MARGIN))
         )
         penalty = VIOLATION_PENALTY * np.maximum(passed, 0.0).sum()
         penalty += self.overload_penalty @ overload_w + self.unplanned_penalty @ unplanned_w

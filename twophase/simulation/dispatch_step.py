@@ -3,13 +3,12 @@
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linprog
 from scipy.sparse import block_array, csr_array, eye_array
 
 from twophase.model.arrays import Floats, Ints, best_by, ratio
 from twophase.model.errors import SolverError
 from twophase.physics import pipe
-from twophase.simulation.dispatch_merit import MARGIN, VIOLATION_PENALTY, Goal
+from twophase.simulation.dispatch_merit import LEAST_PLANT_MARGIN, MARGIN, VIOLATION_PENALTY, Goal
 from twophase.simulation.hydraulics import FlowSensitivity
 from twophase.simulation.state import State
 
@@ -74,6 +73,8 @@ class LinearModel:
 
     def _solved(self, low: Floats, high: Floats, radius: float) -> tuple[Floats, float]:
         """The best moves between two bounds, and the merit that they add to the running cost."""
+        from scipy.optimize import linprog  # slow to load, and one plant needs no dispatch
+
         soft, soft_room, price, constant = self._elastic_rows(radius)
         hard, hard_room = self._head_rows()
         pressure, pressure_room, side = self._pressure_rows()
@@ -184,12 +185,12 @@ class LinearModel:
             parts.append(
                 (self._padded(sign * by_move[near]), inside - sign * used[near], VIOLATION_PENALTY)
             )
-        for most_w, price in (
-            (goal.most_w, goal.overload_penalty),
-            (goal.planned_w, goal.unplanned_penalty),
+        for most_w, margin, price in (
+            (goal.most_w, LEAST_PLANT_MARGIN, goal.overload_penalty),
+            (goal.planned_w, MARGIN, goal.unplanned_penalty),
         ):
             finite = np.isfinite(most_w)
-            room = (inside * most_w - state.plant_heat_w)[finite] / goal.total_w
+            room = ((1 - margin) * most_w - state.plant_heat_w)[finite] / goal.total_w
             by_heat = self._padded(self.by_heat[finite] / goal.total_w)
             parts.append((by_heat, room, price[finite] * goal.total_w))
         rows = np.vstack([part[0] for part in parts])

@@ -20,7 +20,7 @@ from twophase.simulation.dispatch_merit import MARGIN
 from twophase.simulation.limits import BY_KIND
 from twophase.simulation.network import Network
 from twophase.simulation.state import State
-from twophase.simulation.violations import NO_NETWORK, ExistingNetwork, violations
+from twophase.simulation.violations import NO_NETWORK, Breach, ExistingNetwork, breaches
 
 _SAME_EUR = 1e-3  # the simulator's rounding
 
@@ -44,12 +44,20 @@ class Simulation:
         return next(state for state in self.states if state.case.name == case_name)
 
     @cached_property
+    def breaches(self) -> list[Breach]:
+        return [found for state in self.states for found in breaches(state, self.existing)]
+
+    @property
+    def holds(self) -> bool:
+        """It breaks no limit but those that the existing network does."""
+        return all(breach.preexisting.all() for breach in self.breaches)
+
+    @cached_property
     def violations(self) -> list[Violation]:
-        return [found for state in self.states for found in violations(state, self.existing)]
+        return [found for breach in self.breaches for found in breach.violations()]
 
     @property
     def new_violations(self) -> list[Violation]:
-        """Those that are not pre-existing. A design holds if it has none."""
         return [found for found in self.violations if not found.preexisting]
 
     @property
@@ -67,12 +75,11 @@ class Simulation:
 
     def beats(self, other: "Simulation") -> bool:
         """It holds, and costs less; but no saving pays for leaving more limits broken."""
-        if self.new_violations or other.new_violations:
-            return not self.new_violations
-        if other.violations and not self.violations:
-            return True
+        if not (self.holds and other.holds):
+            return self.holds
+        own, others = (sum(len(b.rows) for b in each.breaches) for each in (self, other))
         cheaper = self.costs.net < other.costs.net - _SAME_EUR
-        return cheaper and len(self.violations) <= len(other.violations)
+        return (cheaper and own <= others) or (own == 0 < others)
 
     def remedy(self, violation: Violation) -> str:
         return BY_KIND[violation.kind].remedy(self.state(violation.case))
@@ -136,7 +143,7 @@ def simulate_cases(
 
 
 def _breaks_a_limit(state: State, existing: ExistingNetwork) -> bool:
-    return any(not found.preexisting for found in violations(state, existing))
+    return not Simulation([state], existing).holds
 
 
 def simulate_as_it_stands(

@@ -84,9 +84,9 @@ class Stream:
     def _upstream_order(self) -> Ints:
         """The moving pipes, each before those that feed it."""
         moving = np.flatnonzero(self.moving)
-        return moving[upstream_order(self.up[moving], self.down[moving], self.node_count)]
+        return moving.take(upstream_order(self.up[moving], self.down[moving], self.node_count))
 
     @property
     def _circulates(self) -> bool:
         """A booster drives water round a loop, so that the pipes have no order."""
-        return len(self._upstream_order) < np.count_nonzero(self.moving)
+        return len(self._upstream_order) < int(self.moving.sum())

@@ -80,12 +80,14 @@ def _tree_solver(slopes: _Slopes) -> _Solve:
     nodes, pipes, count = topology.forest.order, topology.branches, topology.node_count
     outward, per_shortfall = now.stream.down[pipes] == nodes, now.draw_kg_s / slopes.by_draw
     brought, by_flow = now.stream.brought(now.kept)[pipes], slopes.by_flow[pipes] * topology.sign
-    by_pipe = (brought * outward, brought * ~outward, by_flow * outward, -by_flow * ~outward)
     equations = TreeEquations(
         nodes,
         topology.forest.parent,
         topology.roots,
-        *(sum_by(nodes, values, count) for values in by_pipe),
+        from_parent=sum_by(nodes, brought * outward, count),
+        to_parent=sum_by(nodes, brought * ~outward, count),
+        by_flow=sum_by(nodes, by_flow * outward, count),
+        parent_by_flow=sum_by(nodes, -by_flow * ~outward, count),
         heating=sum_by(plants, slopes.heating, count),
         by_excess=sum_by(problem.node, -per_shortfall * slopes.by_inlet, count),
         fed=sum_by(plants, slopes.share, count),
@@ -95,7 +97,7 @@ def _tree_solver(slopes: _Slopes) -> _Solve:
         drawn = sum_by(problem.node, per_shortfall * by_consumer, count)
         excess, flow = solve_tree(equations, by_node, drawn)
         draw = (by_consumer - slopes.by_inlet * excess[problem.node]) / slopes.by_draw
-        return np.r_[draw, sum_by(pipes, topology.sign * flow[nodes], len(now.kept))]
+        return np.concatenate([draw, sum_by(pipes, topology.sign * flow[nodes], len(now.kept))])
 
     return solve
 

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from twophase.model.arrays import Floats, given_or
+from twophase.model.arrays import Flags, Floats, Ints, given_or
 from twophase.model.cases import Case
 from twophase.model.design import LimitKind, Violation
 from twophase.model.district import District, matched
@@ -74,7 +75,7 @@ class ExistingNetwork:
 
     @cached_property
     def _broken(self) -> set[LimitKind]:
-        return {found.kind for state in self.states for found in violations(state, NO_NETWORK)}
+        return {found.limit.kind for state in self.states for found in breaches(state, NO_NETWORK)}
 
 
 NO_NETWORK = ExistingNetwork()
@@ -85,21 +86,34 @@ def state_in(states: Sequence[State], case: Case) -> State | None:
     return next((s for s in states if s.case.name == case.name), states[0] if states else None)
 
 
-def violations(state: State, existing: ExistingNetwork) -> Iterator[Violation]:
-    """Every limit that this state breaks, the worst of each kind first."""
+class Breach(NamedTuple):
+    """All that break one limit in one state, the worst first."""
+
+    limit: Limit
+    state: State
+    rows: Ints
+    preexisting: Flags
+
+    def violations(self) -> Iterator[Violation]:
+        limit, district, case = self.limit, self.state.district, self.state.case
+        when = "" if case.kind == "peak" else f" ({case.kind} {quoted(case.id)})"
+        values, bounds = np.broadcast_arrays(limit.value(self.state), limit.bound(district, case))
+        figures = (figure[self.rows] / limit.to_si for figure in (values, bounds))
+        columns = (limit.table(district).id[self.rows], *figures, self.preexisting)
+        for name, value, bound, old in zip(*(column.tolist() for column in columns), strict=True):
+            words = limit.words.format(value=value, limit=bound, unit=limit.unit)
+            message = f"{limit.element} {quoted(name)} {words}{when}"
+            yield Violation(
+                limit.kind, limit.element, name, value, bound, limit.unit, case.name, message, old
+            )
+
+
+def breaches(state: State, existing: ExistingNetwork) -> Iterator[Breach]:
     district, case = state.district, state.case
-    when = "" if case.kind == "peak" else f" ({case.kind} {quoted(case.id)})"
     for limit in LIMITS:
         values = limit.value(state)
-        bounds = np.broadcast_to(limit.bound(district, case), values.shape)
-        excess = limit.excess(values, bounds)
-        if not (broken := np.flatnonzero(excess > 0)).size:
-            continue
-        old = limit.excess(values, existing.allowed(limit, district, case)) <= 0
-        for row in broken[np.argsort(-excess[broken], stable=True)]:
-            name, unit = limit.table(district).id[row], limit.unit
-            value, bound = float(values[row] / limit.to_si), float(bounds[row] / limit.to_si)
-            words = limit.words.format(value=value, limit=bound, unit=unit)
-            message = f"{limit.element} {quoted(name)} {words}{when}"
-            where = (limit.kind, limit.element, name)
-            yield Violation(*where, value, bound, unit, case.name, message, bool(old[row]))
+        excess = limit.excess(values, np.broadcast_to(limit.bound(district, case), values.shape))
+        if (broken := np.flatnonzero(excess > 0)).size:
+            rows = broken[np.argsort(-excess[broken], stable=True)]
+            old = limit.excess(values, existing.allowed(limit, district, case)) <= 0
+            yield Breach(limit, state, rows, old[rows])

@@ -5,6 +5,7 @@ import numpy as np
 from twophase.economics.items import Basis
 from twophase.graph.forest import spanning_forest
 from twophase.model.arrays import Flags, Floats, Ints, best_by, max_by, sum_by
+from twophase.progress import tracked
 from twophase.simulation.limits import (
     MAX_PRESSURE,
     MIN_PRESSURE,
@@ -32,6 +33,10 @@ OMITTED: Omissions = {
 
 _MOST_ROUNDS = 4  # flows and sizes mostly agree after two
 _MOST_LOWERINGS = 12  # of the head, where terrain moves the highest pressure about
+# Any worth of head is exact, and slow. Over so many pipes, these multiples of its price come first.
+_MOST_AT_ANY_WORTH, _HEAD_WORTHS = 1000, (4.0, 32.0)
+# One pump for so many pipes makes head dear enough for any size. The narrowest few are tried.
+_HUGE, _SIZES_IF_HUGE = 50_000, 5
 _WORTH_A_ROUND = 2e-5  # of the network's cost
 
 
@@ -50,7 +55,7 @@ def optimised(
 ) -> Trial:
     """Size for `flows` (by default those of `best`), simulate, repeat, and keep the best."""
     flows, seen = flows or best.simulation, [best.size]
-    for _ in range(rounds):
+    for _ in tracked(range(rounds), "Sizing"):
         size = sizes_for(problem, flows)
         if any(np.array_equal(size, earlier) for earlier in seen):
             break
@@ -69,25 +74,33 @@ def sizes_for(problem: SizingProblem, simulation: Simulation) -> Ints:
     price = 2 * head_prices_eur_pa(simulation, problem.prices)  # both lines lose the drop
     cost_eur, fits = option_costs_eur(problem, simulation), problem.fitting_all_cases(simulation)
     cheapest, taper = problem.least(cost_eur, fits), Taper(problem, simulation, fits)
-    unlimited = np.full(len(price), np.inf)
-    programme = HeadProgramme(_tree(taper, peak, cost_eur, fits, price), price)
-    drops_pa = programme.best_drops_pa(price, unlimited)
-    option = programme.options_for(drops_pa, cheapest)
-    if (_over_pressure_pa(problem, peak, programme.tree, option) > 0).any():
-        programme = HeadProgramme(_tree(taper, peak, cost_eur, fits, unlimited), unlimited)
-        option = _within_pressure(problem, peak, programme, price, cheapest)
+    drop_pa = (
+        problem.gradients_pa_m(peak, fits) * peak.network.length_m[:, None] - peak.boost_pa[:, None]
+    )
+    # Where the pressure limit binds, head is worth more than its pumping, and more sizes count.
+    dearer = [factor * price for factor in _HEAD_WORTHS if len(fits) > _MOST_AT_ANY_WORTH]
+    for worth in (price, *dearer, price + np.inf):
+        tree = _tree(taper, peak, cost_eur, drop_pa, fits, worth)
+        option = _within_pressure(problem, peak, tree, price, worth, cheapest)
+        if (_over_pressure_pa(problem, peak, tree, option) <= 0).all():
+            break
     return np.where(option == len(problem.district.catalogue), AS_IT_IS, option)
 
 
 def _within_pressure(
-    problem: SizingProblem, peak: State, programme: HeadProgramme, price: Floats, cheapest: Ints
+    problem: SizingProblem,
+    peak: State,
+    tree: SizingTree,
+    price: Floats,
+    worth: Floats,
+    cheapest: Ints,
 ) -> Ints:
     """Lower the head by the excess of the highest pressure. On flat ground once does it."""
-    most_pa = np.full(len(price), np.inf)
-    for _ in range(_MOST_LOWERINGS):
+    programme, most_pa = HeadProgramme(tree, worth), np.full(len(price), np.inf)
+    for _ in range(1 if worth is price else _MOST_LOWERINGS):
         drops_pa = programme.best_drops_pa(price, most_pa)
         option = programme.options_for(drops_pa, cheapest)
-        over_pa = _over_pressure_pa(problem, peak, programme.tree, option)
+        over_pa = _over_pressure_pa(problem, peak, tree, option)
         if not np.any((over_pa > 0) & (drops_pa <= most_pa)):
             break
         most_pa = np.where(over_pa > 0, drops_pa - over_pa / 2 - 1e-3, most_pa)
@@ -111,7 +124,7 @@ def _over_pressure_pa(
 
 
 def _tree(
-    taper: Taper, peak: State, cost_eur: Floats, fits: Flags, most_eur_pa: Floats
+    taper: Taper, peak: State, cost_eur: Floats, drop_pa: Floats, fits: Flags, most_eur_pa: Floats
 ) -> SizingTree:
     """Where flows meet, a node hangs on its largest; the other pipes take their cheapest size."""
     stream, problem, district = peak.stream, taper.problem, peak.district
@@ -121,12 +134,11 @@ def _tree(
     roots = np.setdiff1d(np.arange(stream.node_count), stream.down[main])
     forest = spanning_forest(stream.node_count, stream.up[main], stream.down[main], roots)
     forest.pipe[forest.order] = main[forest.pipe[forest.order]]
-    drop_pa = (
-        problem.gradients_pa_m(peak, fits) * peak.network.length_m[:, None] - peak.boost_pa[:, None]
-    )
     component = problem.topology.component
     draws = sum_by(district.consumers.node, peak.drawing, stream.node_count) > 0
     usable = fits & _worthwhile(cost_eur, drop_pa, fits, most_eur_pa[component[stream.up]])
+    if len(fits) > _HUGE and np.isfinite(most_eur_pa).all():
+        usable &= usable.cumsum(axis=1) <= _SIZES_IF_HUGE
     usable[np.arange(len(fits)), problem.least(problem.options.diameter_m, fits)] = True
     widths = taper.need_m, taper.cap_m
     return SizingTree(forest, cost_eur, drop_pa, usable, draws, component, peak.drop_pa, *widths)

@@ -16,8 +16,8 @@ from twophase.graph.sweeps import grouped
 from twophase.model.arrays import Flags, Floats, Ints
 from twophase.sizing.fronts import COST, DROP, OPTION, copied, joined, thinned, united, worthwhile
 
-# Of a front. In a large tree, they are as many as keep all fronts within the last figure.
-_MOST_POINTS, _LEAST_POINTS, _ALL_POINTS = 600, 60, 12_000_000
+# Of a front. In a large tree the nodes share the last figure, by the root of their subtree's size.
+_MOST_POINTS, _LEAST_POINTS, _ALL_POINTS = 600, 16, 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,7 @@ class _Branches(NamedTuple):
     parent: Ints
     draws: Flags
     worth_eur_pa: Floats
+    most_points: Ints
     first: Ints
     drop_pa: Floats
     cost_eur: Floats
@@ -74,6 +75,9 @@ class HeadProgramme:
             parent=parent,
             draws=np.pad(tree.draws, (0, len(self.tops))),
             worth_eur_pa=np.r_[most_eur_pa[tree.component], most_eur_pa].astype(float),
+            most_points=np.pad(
+                _most_points(forest), (0, len(self.tops)), constant_values=_MOST_POINTS
+            ),
             first=node[by_need].searchsorted(np.arange(len(parent) + 1)),
             drop_pa=np.r_[tree.drop_pa[pipe, option], tree.offset_pa[roots], 0.0 * self.tops][
                 by_need
@@ -82,10 +86,7 @@ class HeadProgramme:
             need=need[by_need],
             cap=np.r_[tree.cap[pipe, option], none + np.inf][by_need],
         )
-        most = int(np.clip(_ALL_POINTS // max(count, 1), _LEAST_POINTS, _MOST_POINTS))
-        self.points, self.spans = _fronts(
-            self.branches, np.r_[self.tops, self.branches.order], most
-        )
+        self.points, self.spans = _fronts(self.branches, np.r_[self.tops, self.branches.order])
 
     def best_drops_pa(self, price_eur_pa: Floats, most_pa: Floats) -> Floats:
         """By component: the drop of least total cost within `most_pa`, or else the least of all."""
@@ -107,6 +108,13 @@ class HeadProgramme:
         return option
 
 
+def _most_points(forest: Forest) -> Ints:
+    weight = np.sqrt(forest.behind(np.ones(len(forest.parent))))
+    return np.asarray(
+        np.clip(_ALL_POINTS * weight / weight.sum(), _LEAST_POINTS, _MOST_POINTS), dtype=int
+    )
+
+
 @helper
 def _last_under(tree: _Branches, node: int, cap: float) -> int:
     """The last option of a node that fits behind a cap. Its front holds those before it too."""
@@ -119,14 +127,15 @@ def _last_under(tree: _Branches, node: int, cap: float) -> int:
 
 
 @compiled(150)
-def _fronts(tree: _Branches, order: Ints, most: int) -> tuple[Floats, Ints]:
+def _fronts(tree: _Branches, order: Ints) -> tuple[Floats, Ints]:
     """The points of all fronts; and by option, the span of its own among them."""
+    most = tree.most_points.max()
     eldest, children = grouped(tree.parent + 1, len(tree.parent) + 1)
-    points, used = np.empty((4 * most + 8 * len(order), 3)), 0
+    points, used = np.empty((4 * most + 24 * len(order), 3)), 0
     spans, end = np.zeros((len(tree.need), 2), np.int64), np.zeros((1, 3))
     behind, front, spare = np.zeros((4 * most, 3)), np.zeros((4 * most, 3)), np.zeros((4 * most, 3))
     for place in range(len(order) - 1, -1, -1):
-        node, count = order[place], 0
+        node, count, most = order[place], 0, tree.most_points[order[place]]
         for option in range(tree.first[node], tree.first[node + 1]):
             ways = copied(end, behind)
             # A consumer needs its pressure, even if a booster behind it makes up for all friction.
@@ -148,7 +157,7 @@ def _fronts(tree: _Branches, order: Ints, most: int) -> tuple[Floats, Ints]:
                     points = larger
                 spans[option, 0], spans[option, 1] = used, used + count
                 used += copied(front[:count], points[used:])
-    return points, spans
+    return points[:used], spans
 
 
 @compiled(5_000)

@@ -52,7 +52,7 @@ class Trial:
 
     @property
     def holds(self) -> bool:
-        return not self.simulation.new_violations
+        return self.simulation.holds
 
     def beats(self, other: "Trial") -> bool:
         return self.simulation.beats(other.simulation)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from twophase.model.arrays import Flags, Ints, max_by
+from twophase.progress import now_and_then
 from twophase.simulation.limits import MAX_PRESSURE
 from twophase.simulation.state import State
 from twophase.sizing.problem import SizingProblem, Trial
@@ -15,14 +16,14 @@ _BISECTIONS = 10
 def repaired(problem: SizingProblem, trial: Trial) -> Trial:
     """A trial that holds, unless larger pipes cannot mend it. Sizes only grow, so this ends."""
     holding = None
-    while trial.simulation.violations:
+    while trial.simulation.breaches:
+        now_and_then("Sizing: widening the pipes that break a limit")
         # Relaying a pipe that is overloaded today can overload another in its loop.
         holding = trial if trial.holds else holding
         size = np.maximum(trial.size, enough_for_flows(problem, trial))
         if np.array_equal(size, trial.size):
-            pressed = {v.case for v in trial.simulation.new_violations if v.kind == "max_pressure"}
-            for state in trial.simulation.states:
-                if state.case.name in pressed:
+            for limit, state, _, preexisting in trial.simulation.breaches:
+                if limit is MAX_PRESSURE and not preexisting.all():
                     size = np.maximum(size, _enough_for_pressure(problem, trial.size, state))
         if np.array_equal(size, trial.size):
             break
@@ -47,11 +48,14 @@ def _enough_for_pressure(problem: SizingProblem, size: Ints, state: State) -> In
     )[component]
     worst_behind_pa = stream.largest_behind(at_users + state.drop_pa)
     on_way = stream.moving & (worst_behind_pa > allowed_pa)[stream.down]
-    gradients, rows = problem.gradients_pa_m(state), np.arange(len(size))
+    rows, diameter_m = np.arange(len(size)), problem.options.diameter_m
+    needed = (diameter_m >= diameter_m[rows, size][:, None]) & on_way[:, None]
+    needed[rows, size] = True
+    gradients = problem.gradients_pa_m(state, needed)
     feeding = district.plants.node[state.plant_flow_kg_s > 0]
 
     def capped(cap_pa_m: float) -> Ints:
-        flat: Flags = problem.fitting(gradients <= cap_pa_m)
+        flat: Flags = problem.fitting(needed & (gradients <= cap_pa_m))
         wide_enough = problem.least(problem.options.diameter_m, flat)
         return np.where(on_way, np.maximum(size, wide_enough), size)
 

@@ -12,7 +12,8 @@ from twophase.solvers.interrupts import interruptible
 from twophase.solvers.milp import Milp, Solved, milp_failure
 from twophase.solvers.outcome import Outcome
 
-_WORK = 1_000_000  # nodes of a bounded search, times its variables
+# The nodes of a bounded search, times its variables. With very many, the root alone takes seconds.
+_WORK, _ROOT_ONLY_FROM = 1_000_000, 3_000
 _STATUS = highspy.HighsModelStatus
 _OUTCOMES = {
     _STATUS.kOptimal: Outcome.OPTIMAL,
@@ -43,7 +44,9 @@ class Highs:
             given = np.flatnonzero(self.milp.binary[: len(start)]).astype(np.int32)
             self._highs.setSolution(len(given), given, start[given].round())
         if self.bounded:
-            self._highs.setOptionValue("mip_max_nodes", max(_WORK // len(self.milp), 1))
+            size = len(self.milp)
+            nodes = _WORK // size if size < _ROOT_ONLY_FROM else 1
+            self._highs.setOptionValue("mip_max_nodes", nodes)
         relaxed = not self.milp.binary.any()
         return self._run(deadline, solve_relaxation=relaxed, mip_abs_gap=gap, mip_rel_gap=0.0)
 

@@ -50,6 +50,7 @@ class ExistingPipes:
     homes: Ints  # by building, the point at which it is served, or -1
     plants: Sites
     sources: Ints  # likewise by plant
+    designed: bool = False  # the homes are a design's consumers, and not just near a pipe's end
 
 
 def existing_pipes(
@@ -110,7 +111,7 @@ def _of_design(
     if (built < 0).all():
         sources = plants_at_ends(mesh, plants, homes, snap_m, record)
     plants = replace(plants, table=with_built_plants(plants.table, sites, built, record))
-    return ExistingPipes(mesh, columns, homes, plants, sources)
+    return ExistingPipes(mesh, columns, homes, plants, sources, designed=True)
 
 
 def _supply_only(layers: Sequence[Layer], sizes: SizeColumns, record: Record) -> Sequence[Layer]:

@@ -60,6 +60,10 @@ def network_tables(
     buildings.note(record, "unfed_pipe", on_pipe[fed] & ~served)
     pipes, nodes, names = pipes_and_nodes(mesh, np.r_[homes, sources], columns, record)
     status = _status(buildings, served, rules, record)
+    if existing and existing.designed:
+        status = status.mask(
+            served, "existing"
+        )  # a layer's `optional` was a question to the design
     return {
         "pipes": pipes,
         "nodes": nodes,

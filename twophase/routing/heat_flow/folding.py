@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from twophase.graph.forest import behind_bridges, dead_ends, spanning_forest
+from twophase.graph.forest import Forest, behind_bridges, dead_ends, spanning_forest
+from twophase.graph.sweeps import passed_on
 from twophase.model.arrays import Flags, Floats, sum_by
 from twophase.routing.problem import HeatFlowProblem
 
@@ -39,7 +40,8 @@ def folded(problem: HeatFlowProblem) -> Core:
     forest, dead = dead_ends(problem.node_count, edges.start, edges.end, problem.sources.node)
     cheapest_eur = problem.sources.heat_eur.min(axis=1)
     stays = np.zeros(problem.node_count, dtype=bool)  # something behind it did not fold
-    for leaf in forest.order[dead[forest.order]][::-1].tolist():
+    plain = _fold_certain(core, forest, dead)
+    for leaf in forest.order[(dead & ~plain)[forest.order]][::-1].tolist():
         edge, root = int(forest.pipe[leaf]), int(forest.parent[leaf])
         if stays[leaf] or not _fold(core, edge, leaf, root, cheapest_eur):
             stays[root] = True
@@ -47,6 +49,29 @@ def folded(problem: HeatFlowProblem) -> Core:
             core.kept[edge] = False
             core.folds.append((edge, leaf, root))
     return core
+
+
+def _fold_certain(core: Core, forest: Forest, dead: Flags) -> Flags:
+    """As `_fold` does, but at once: the dead ends with nothing but plain required loads behind."""
+    problem, edges = core.problem, core.problem.edges
+    leaves = forest.order[dead[forest.order]][::-1]
+    edge, root = forest.pipe[leaves], forest.parent[leaves]
+    gain = 1 / (1 - edges.loss_share[edge])
+    own_kw = core.load_kw + sum_by(leaves, edges.loss_kw[edge], problem.node_count)[:, None]
+    taken_kw = passed_on(own_kw, leaves, root, gain)[leaves] * gain[:, None]
+    odd = np.any(core.load_kw[:, 1:] > core.load_kw[:, :1], axis=1)
+    odd[list(core.options)] = True
+    odd[leaves] |= (forest.behind(core.load_kw[:, 0])[leaves] <= 0) | problem.no_exit[root]
+    odd[leaves] |= taken_kw[:, 0] > edges.capacity_kw[edge]
+    plain = dead & (forest.behind(odd) < 0.5)
+    rows, last = plain[leaves], plain[leaves] & ~plain[root]
+    np.add.at(core.load_kw, root[last], taken_kw[last])
+    core.load_kw[plain], core.kept[edge[rows]] = 0.0, False
+    core.constant_eur += float(
+        rows @ (edges.fixed_eur[edge] + edges.slope_eur[edge] * taken_kw[:, 0])
+    )
+    core.folds += zip(*(column[rows].tolist() for column in (edge, leaves, root)), strict=True)
+    return plain
 
 
 def _unfolded(problem: HeatFlowProblem) -> Core:

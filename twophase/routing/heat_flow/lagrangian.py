@@ -137,16 +137,12 @@ class LagrangianBound:
     def raised(
         self, steps: int, deadline: float, steiner: SteinerRelaxation | None = None
     ) -> Raised:
-        """The best bound found. Where chains hold no loads, dual ascent on `steiner` can start it."""
+        """The best bound. Where chains hold no loads, dual ascent on `steiner` can start it."""
         modes, started = self.modes, time.monotonic()
         self._start(steiner)
         best, mean = -np.inf, np.zeros(len(modes.choice))
-        for step, share in enumerate(
-            tracked(
-                np.geomspace(*(_SHARES_AFTER_ASCENT if steiner else _STEP_SHARES), steps).tolist(),
-                "Raising the bound",
-            )
-        ):
+        lengths = np.geomspace(*(_SHARES_AFTER_ASCENT if steiner else _STEP_SHARES), steps)
+        for step, share in enumerate(tracked(lengths.tolist(), "Raising the bound")):
             # Short of time, shorten the steps sooner.
             if (time.monotonic() - started) * steps >= (step + 1) * (deadline - started):
                 continue
@@ -160,7 +156,7 @@ class LagrangianBound:
         return Raised(float(best), built, self.reduced.consumers(connected))
 
     def _start(self, steiner: SteinerRelaxation | None) -> None:
-        """From what dual ascent has each load pay for each arc, or from a price on feeding a fork."""
+        """From what each load pays for each arc in dual ascent, or from a price on each fork."""
         blocks, arcs = len(self.ways.load_kw), len(self.arcs)
         paid = np.zeros((blocks * LANES + 1, arcs + 1), np.float32)
         self.feeding = self.typical_eur * self.priced / np.bincount(self.ends.ravel())[self.ends]
@@ -212,11 +208,8 @@ class LagrangianBound:
         ).sum(axis=1, dtype=float)
         fed = sum_by(self.ways.head, through * self.enters, self.count)
         unfed = modes.by_choice(chosen, self.touches) - fed[self.ends]
-        self.last_arc = np.zeros(self.distance.shape, np.uint32)
-        self.feeding = (
-            np.maximum(self.feeding + _FORK_STEP * share * self.typical_eur * unfed, 0.0)
-            * self.priced
-        )
+        raised = self.feeding + _FORK_STEP * share * self.typical_eur * unfed
+        self.feeding = np.maximum(raised, 0.0) * self.priced
 
     def _choose(self, softness_eur: float) -> tuple[float, Floats]:
         """The bound at these prices, and shares of the modes that favour each chain's cheapest."""

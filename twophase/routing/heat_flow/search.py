@@ -11,6 +11,7 @@ import numpy as np
 
 from twophase.compiled import side_by_side
 from twophase.model.arrays import Flags, Floats, max_by, ratio
+from twophase.model.district import rows_in
 from twophase.progress import log
 from twophase.routing.heat_data import heat_flow_problem
 from twophase.routing.heat_flow.capacity_prices import heat_prices
@@ -22,7 +23,7 @@ from twophase.routing.heat_flow.reduced import ReducedProblem
 from twophase.routing.heat_flow.steiner import SteinerRelaxation
 from twophase.routing.plan import Plan
 from twophase.routing.problem import HeatFlowProblem
-from twophase.routing.proof import Proof, gap_scale_eur
+from twophase.routing.proof import Proof
 from twophase.routing.route import Route
 from twophase.routing.search import Step, run_steps
 from twophase.routing.start import Effort, searched_plan
@@ -37,11 +38,13 @@ _STALLED = 0.2  # of the wanted gap: a round of cuts that gains less is the last
 _LARGE_FROM_LOOPS, _LARGE_FROM_EDGES = 60, 6000
 # Work, which is divided by the size of a problem: sweeps of annealing, dual ascents in a round, and
 # subgradient steps. Each is followed by its least and its most count.
-_SWEEPS, _ASCENTS, _STEPS = (2.5e6, 20, 400), (1e6, 0, 100), (6e8, 150, 600)
+_SWEEPS, _ASCENTS, _STEPS = (2.5e6, 0, 400), (1e6, 0, 100), (6e8, 150, 600)
+_LEAST_SWEEPS = 20
 _MOST_ASCENT_ROUNDS, _WORTH_A_ROUND = 8, 0.03  # of the gap
 _TEMPERATURES = (1.5, 0.4)  # at which the annealings begin; from a relaxation, at a quarter of that
 # Chains times periods, beyond which the solver takes minutes: for the LP, and for branching.
 _MOST_RELAXED, _MOST_BRANCHED = 4000, 300
+_WORTH_BRANCHING = 5  # times the gap that is enough: under that, it takes long and gains little
 # The gap is relative to the pipes of the route found, and sizing cuts come one at a time.
 _MOST_BRANCHINGS = 12
 # Where the pressure is too high by the whole limit, a metre of detour for all heat costs as much
@@ -52,14 +55,14 @@ _DETOUR_WEIGHT = 1e3
 def route(task: RoutingTask) -> Route:
     problem = heat_flow_problem(task)
     # Corrections only restrict this model, so the bounds of earlier rounds hold for it.
-    proof = Proof[Plan](task.gap)
+    proof = Proof[Plan](task.gap, task.enough_gap)
     for earlier in task.earlier:
         proof.raise_bound(-inf if earlier.bound_eur is None else earlier.bound_eur)
     if not task.corrections.head_pa:
         plan = HeatFlowSearch(problem, task, proof).run()
         return plan.route(task, proof.report("heat-flow", plan.objective_eur))
     # The model has no pressures. Told that they are too high, it can only go more directly.
-    direct = Proof[Plan](task.gap)
+    direct = Proof[Plan](task.gap, task.enough_gap)
     plan = replace(
         HeatFlowSearch(_with_dearer_detours(problem, task), task, direct).run(), problem=problem
     )
@@ -88,7 +91,7 @@ class HeatFlowSearch:
         self.loops = max(len(edges) - problem.node_count + 1, 0)
         self.large = self.loops >= _LARGE_FROM_LOOPS or len(edges) >= _LARGE_FROM_EDGES
         # With few loads among many streets, a route is mostly a Steiner tree.
-        self.sparse = np.count_nonzero(sinks.required | sinks.optional) < 3 * self.loops
+        self.sparse = int(np.sum(sinks.required | sinks.optional)) < 3 * self.loops
         self.relaxed: Floats | None = None
         self.raised: Raised | None = None
         log.info(f"Routing: {len(edges):,} pipes, {self.loops:,} loops")
@@ -112,24 +115,29 @@ class HeatFlowSearch:
             return self.relaxed is not None and not self._is_integer(self.relaxed)
 
         def within(most: int) -> bool:
-            """A chain to every few loops is the least that the reductions can leave."""
+            """Reducing takes time too, and leaves about three chains to a loop."""
             periods, unlimited = self.problem.period_count, not (self.task.bounded and self.large)
             return unlimited or (
-                self.loops * periods <= most and len(self.reduced.chains) * periods <= most
+                2 * self.loops * periods <= most and len(self.reduced.chains) * periods <= most
             )
+
+        def worth_annealing() -> bool:
+            return self.large and self._effort(0.0, 0).sweeps >= _LEAST_SWEEPS
 
         def worth_relaxing() -> bool:
-            return within(_MOST_BRANCHED if proof.best and self.raised else _MOST_RELAXED) and not (
-                self.task.bounded and self.sparse and proof.best and not within(_MOST_BRANCHED)
-            )
+            """The LP adds little to the Lagrangian bound, or to dual ascent on a Steiner tree."""
+            bounded_well = proof.best and (self.raised or self.sparse)
+            return within(_MOST_BRANCHED if bounded_well else _MOST_RELAXED)
 
         def worth_branching() -> bool:
-            return not proof.stopped and within(_MOST_BRANCHED if proof.best else _MOST_RELAXED)
+            if proof.stopped or proof.gap < _WORTH_BRANCHING * self.task.enough_gap:
+                return False
+            return within(_MOST_BRANCHED if proof.best else _MOST_RELAXED)
 
         return [
             Step("start from edge swaps", self._start, time_share=0.3),
             Step("ascend the dual", self._ascend),
-            Step("anneal, and raise the Lagrangian bound", self._anneal, lambda: self.large, 0.5),
+            Step("anneal, and raise the Lagrangian bound", self._anneal, worth_annealing, 0.5),
             Step("anneal from the Lagrangian flows", self._follow, lambda: self.raised, 0.5),
             Step("ascend again, and fix edges", self._fix, lambda: self.large and self.sparse, 0.5),
             Step("solve the LP relaxation", self._relax, worth_relaxing),
@@ -140,12 +148,9 @@ class HeatFlowSearch:
 
     def run(self) -> Plan:
         """The best plan, or else the one that overloads least."""
-        run_steps(self.steps(), self._enough, self.task.deadline)
+        run_steps(self.steps(), self.proof.done, self.task.deadline)
         self.proof.timed_out |= time.monotonic() > self.task.deadline
         return self.proof.best or self.first
-
-    def _enough(self) -> bool:
-        return self.proof.done() or self.proof.gap <= self.task.enough_gap
 
     def _searched(
         self, connected: Flags, deadline: float, effort: Effort, hint: Floats | None = None
@@ -164,8 +169,17 @@ class HeatFlowSearch:
                 self.proof.offer(plan)
 
     def _start(self, deadline: float) -> None:
-        self.first = self._searched(self.problem.sinks.required, deadline, Effort())
+        self.first = self._searched(
+            self.problem.sinks.required, deadline, Effort(), self._earlier()
+        )
         self._offer(self.first)
+
+    def _earlier(self) -> Floats | None:
+        """The route that failed in simulation needs only a little change."""
+        if (latest := self.task.corrections.latest) is None or not self.large:
+            return None
+        built = rows_in(self.task.district.pipes, latest.district.pipes) >= 0
+        return built[self.problem.edges.pipe].astype(float)
 
     def _ascend(self, deadline: float) -> None:
         self.prices = heat_prices(
@@ -174,7 +188,7 @@ class HeatFlowSearch:
         self.steiner = SteinerRelaxation(self.problem, self.prices)
         self.ascent = self.steiner.ascent()
         self.proof.raise_bound(self.ascent.bound_eur)
-        if self.large or self.problem.sinks.optional.any():
+        if self.problem.sinks.optional.any():
             self._offer(
                 self._searched(self.ascent.connected, deadline, Effort(), self._saturated())
             )
@@ -195,10 +209,8 @@ class HeatFlowSearch:
     def _lagrangian(self, deadline: float) -> Raised | None:
         """It adds to dual ascent that ways and trenches depend on each other, in one period."""
         problem, sinks = self.problem, self.problem.sinks
-        commodities = np.count_nonzero(sinks.optional) + min(
-            np.count_nonzero(sinks.required), self.loops
-        )
-        arcs = 4 * self.loops + 2 * np.count_nonzero(sinks.optional)
+        optional, required = int(sinks.optional.sum()), int(sinks.required.sum())
+        commodities, arcs = optional + min(required, self.loops), 4 * self.loops + 2 * optional
         if (
             problem.period_count > 1
             or not problem.edges.slope_eur.any()
@@ -220,8 +232,10 @@ class HeatFlowSearch:
 
     def _fix(self, deadline: float) -> None:
         """Drop the edges whose reduced costs show that no better plan has them."""
+        if (best := self.proof.best) is None:
+            return
         for number in range(_MOST_ASCENT_ROUNDS):
-            if (best := self.proof.best) is None or time.monotonic() > deadline:
+            if time.monotonic() > deadline:
                 return
             tries, before = _count(_ASCENTS, len(self.steiner.edge)), self.proof.gap
             seeds = (2 * number, 2 * number + 1)
@@ -230,7 +244,7 @@ class HeatFlowSearch:
             )
             self.ascent = max(ascents, key=lambda ascent: ascent.bound_eur)
             self.proof.raise_bound(min(self.ascent.bound_eur, best.objective_eur))
-            if self._enough() or self.proof.gap > (1 - _WORTH_A_ROUND) * before:
+            if self.proof.done() or self.proof.gap > (1 - _WORTH_A_ROUND) * before:
                 break
         if self.problem.period_count == 1:
             least_eur = self.steiner.least_with_eur(self.ascent)
@@ -258,7 +272,7 @@ class HeatFlowSearch:
         for _ in range(_MOST_CUT_ROUNDS):
             if (
                 values is None
-                or self._enough()
+                or self.proof.done()
                 or not self.model.arcs.add_violated_cuts(milp, values)
             ):
                 break
@@ -276,11 +290,7 @@ class HeatFlowSearch:
         model, proof = self.model, self.proof
         proof.announce_branching()
         start = model.values_of(proof.best) if proof.best else None
-        gap_eur = max(
-            proof.allowed_eur(like := proof.best or self.first),
-            0.99 * self.task.enough_gap * gap_scale_eur(like),
-        )
-        solved = self.session.solve(gap_eur, deadline, start)
+        solved = self.session.solve(proof.allowed_eur(proof.best or self.first), deadline, start)
         proof.record(solved)
         if solved.values is not None:
             proof.offer(model.plan(solved.values))

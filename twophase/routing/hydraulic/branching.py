@@ -30,14 +30,19 @@ Fixings: TypeAlias = Sequence[tuple[Ints, Floats | Flags | float]]
 class HydraulicSearch:
     """A `candidate` solves the model so far, but violates pressure equations that it lacks."""
 
-    def __init__(self, network: ReducedNetwork, model: HydraulicFormulation, gap: float) -> None:
+    def __init__(
+        self, network: ReducedNetwork, model: HydraulicFormulation, gap_share: float = 1.0
+    ) -> None:
         self.network, self.model, self.check = network, model, PressureCheck(model)
-        self.session = network.task.session(model.milp)
-        self.proof = Proof[Solution](max(gap, _ELASTIC_GAP * model.elastic))
+        task = network.task
+        self.session = task.session(model.milp)
+        gap = max(gap_share * task.gap, _ELASTIC_GAP * model.elastic)
+        self.proof = Proof[Solution](gap, gap_share * task.enough_gap * (not model.elastic))
         self.relaxed: Solution | None = None
         self.candidate: Solution | None = None
         self.pending: Solution | None = None  # the last branching's candidate
         self.scouted: Solution | None = None
+        self.outworked = False  # even the model with one outage used up its nodes
         self.lead_eur = 0.0  # by which a candidate undercuts the best, for the bound to make up
 
     def steps(self) -> list[Step]:
@@ -51,6 +56,9 @@ class HydraulicSearch:
         def new_network() -> bool:  # neither start knows how flows split among existing pipes
             return bool(self.relaxed and not in_mesh and len(model.connectivity.streets))
 
+        def worth_branching() -> bool:
+            return not (proof.stopped or self._settled())
+
         def completing(streets: Callable[[], Flags]) -> Callable[[float], None]:
             return lambda deadline: self.complete(streets(), deadline)
 
@@ -58,7 +66,7 @@ class HydraulicSearch:
             Step(
                 "branch",
                 self._branch,
-                lambda: not proof.stopped,
+                worth_branching,
                 0.65 if in_mesh else 0.9,
                 _RESERVED_S,
             ),
@@ -79,8 +87,13 @@ class HydraulicSearch:
                 lambda: self.scouted,
                 0.8,
             ),
-            Step("solve the LP relaxation", self._relax),
-            Step("add connectivity cuts", self._cut, lambda: self.relaxed, 1 / 3),
+            Step("solve the LP relaxation", self._relax, worth_branching),
+            Step(
+                "add connectivity cuts",
+                self._cut,
+                lambda: self.relaxed and worth_branching(),
+                1 / 3,
+            ),
             Step(
                 "complete the last round's streets",
                 completing(lambda: earlier),
@@ -110,8 +123,9 @@ class HydraulicSearch:
         problem = self.model.problem
         priced = np.flatnonzero(problem.plants.heat_eur.any(axis=0)).tolist()
         model = HydraulicFormulation(problem, cases=[*priced, int(problem.cases.outage.argmax())])
-        scout = HydraulicSearch(self.network, model, 0.9 * self.proof.wanted_gap).run(deadline)
+        scout = HydraulicSearch(self.network, model, gap_share=0.9).run(deadline)
         self.proof.raise_bound(scout.proof.bound_eur)
+        self.outworked = scout.proof.stopped and not scout.proof.timed_out
         self.relaxed, self.scouted = scout.relaxed, scout.found
 
     def _relax(self, deadline: float) -> Floats | None:
@@ -197,13 +211,17 @@ class HydraulicSearch:
     def _rebuild_loops(self, deadline: float) -> None:
         self._open_loops(deadline, rebuilding=True)
 
+    def _settled(self) -> bool:
+        """It has a solution, and no branching will follow."""
+        return bool(self.proof.best and (self.proof.stopped or self.outworked))
+
     def _add_pressures(self, deadline: float) -> None:
         pending, lead_eur, self.pending = self.pending, self._pending_lead_eur(), None
         if self.lead_eur < lead_eur < 0.9 * self._gap_eur():
             self.lead_eur = lead_eur  # a closer bound will do, and comes cheaper than pressures
             return
         self.lead_eur = 0.0
-        if pending is None or time.monotonic() >= deadline:
+        if pending is None or time.monotonic() >= deadline or self._settled():
             return
         for case in self.check.violated_cases(pending):
             self.model.add_pressures(case)

@@ -85,7 +85,7 @@ class _Attempts:
 
     def _solve(self, target_pa_m: float, deadline: float, elastic: bool = False) -> None:
         model = self.network.model(target_pa_m, elastic)
-        self.searches.append(HydraulicSearch(self.network, model, self.task.gap).run(deadline))
+        self.searches.append(HydraulicSearch(self.network, model).run(deadline))
 
     def _overload(self, deadline: float) -> None:
         log.info("Routing: the linear model is infeasible; looking for the least overload")
@@ -108,7 +108,7 @@ def _best_proof(task: RoutingTask, found: Route) -> RoutingReport:
         return report
     network = ReducedNetwork(replace(task, corrections=Corrections.none(task.district)), streets)
     model = network.model(float(first.details["target_gradient_pa_m"]))
-    search = HydraulicSearch(network, model, task.gap)
+    search = HydraulicSearch(network, model)
     search.proof.record(Solved(Outcome.TIME_LIMIT, bound=first.bound_eur))
     connected = found.consumers[model.problem.candidates.row]
     search.complete(network.edges(found.pipes[streets]), time.monotonic() + _VALUING_S, connected)

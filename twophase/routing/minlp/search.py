@@ -51,7 +51,8 @@ class MinlpSearch:
             f"Routing: deciding on {self.tree.optional.sum()} optional consumer(s); "
             f"the polynomials fit within {data.error_k:.2g} K"
         )
-        self.scip, self.proof = ScipSession(data), Proof[ValuedDecision](self.task.gap)
+        self.scip = ScipSession(data, self.task.bounded)
+        self.proof = Proof[ValuedDecision](self.task.gap)
 
     def steps(self) -> list[Step]:
         def too_narrow() -> bool:  # the sizes know nothing of the pressure limit
@@ -77,7 +78,7 @@ class MinlpSearch:
             self.proof.offer(ValuedDecision(decision.nudged(), self.scip.objective_eur))
 
     def route(self) -> Route:
-        run_steps(self.steps(), lambda: self.proof.timed_out, self.task.deadline)
+        run_steps(self.steps(), lambda: self.proof.stopped, self.task.deadline)
         best, report = self.proof.best, self.proof.report("global", 0.0)
         decision = best.decision if best and self.proof.done() else self._best_at_hand()
         if best is None or decision is not best.decision:

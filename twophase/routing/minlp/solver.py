@@ -17,9 +17,11 @@ _OUTCOMES = {
     "optimal": Outcome.OPTIMAL,
     "gaplimit": Outcome.OPTIMAL,
     "timelimit": Outcome.TIME_LIMIT,
+    "totalnodelimit": Outcome.ACCEPTABLE,
     "infeasible": Outcome.INFEASIBLE,
     "inforunbd": Outcome.INFEASIBLE,
 }
+_WORK = 2_000_000  # nodes of a bounded search, times its variables
 _SETTINGS: dict[str, object] = {
     # With restarts, SCIP 10.0 has cut off the optimum of this model and called the rest optimal.
     # Each of the next two settings also mended that case.
@@ -38,11 +40,13 @@ _SETTINGS: dict[str, object] = {
 
 
 class ScipSession:
-    def __init__(self, data: MinlpData) -> None:
+    def __init__(self, data: MinlpData, bounded: bool = False) -> None:
         self.data, self.model = data, MinlpFormulation(data)
         self.scip = self.model.scip
         self.scip.hideOutput()
         self.scip.setParams(_SETTINGS)
+        if bounded:
+            self.scip.setParam("limits/totalnodes", max(_WORK // self.scip.getNVars(), 1))
 
     def run(self, gap_eur: float, deadline: float) -> Outcome:
         """Start the search, or go on with it, until objective and bound are this close."""

@@ -46,7 +46,7 @@ _LEAST_FLOW = 1e-2  # of a pipe's or consumer's flow at the start
 
 
 class SizingNlp:
-    """Pipes, consumers, plants and nodes here are those of the `mains`, through which water moves."""
+    """Pipes, consumers, plants and nodes here are those of the `mains`, where water moves."""
 
     def __init__(
         self,
