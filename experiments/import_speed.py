@@ -1,4 +1,4 @@
-"""Time `import gis` on a drawn town: a street grid with dirty geometry, and building footprints.
+"""Time `import gis` on a drawn town: a dirty street grid, and footprints without demand.
 
 Usage: python experiments/import_speed.py [BUILDINGS]
 """
@@ -34,15 +34,15 @@ def footprints(count, blocks, random):
     """Two rows of five houses in each block."""
     spots = np.array(list(np.ndindex(blocks, blocks, 2, 5)))[:count]
     x = spots[:, 0] * BLOCK_M + 12 + 21 * spots[:, 3] + CORNER[0]
-    y = spots[:, 1] * BLOCK_M + 10 + 86 * spots[:, 2] + random.uniform(-2, 2, count) + CORNER[1]
+    y = spots[:, 1] * BLOCK_M + 16 + 74 * spots[:, 2] + random.uniform(-8, 8, count) + CORNER[1]
     return shapely.box(x, y, x + 12, y + 14)
 
 
-def measure(count, connections, folder):
+def measure(count, folder):
     random, blocks = np.random.default_rng(0), int(np.ceil(np.sqrt(count / 10)))
     layers = {
-        "streets": {"geometry": streets(blocks, random)},
-        "buildings": {"geometry": footprints(count, blocks, random), "kw": np.full(count, 15.0)},
+        "streets": {"geometry": streets(blocks, random), "highway": "residential"},
+        "buildings": {"geometry": footprints(count, blocks, random), "building": "house"},
     }
     for name, columns in layers.items():
         geopandas.GeoDataFrame(columns, crs=25832).to_crs(4326).to_file(folder / f"{name}.gpkg")
@@ -52,13 +52,11 @@ def measure(count, connections, folder):
         folder / "streets.gpkg",
         folder / "buildings.gpkg",
         plant=(plant.x[0], plant.y[0]),
-        peak_column="kw",
-        connections=connections,
+        estimate_demand=True,
     )
     district.write(folder / "district")
     return {
         "buildings": len(district.consumers),
-        "connections": connections,
         "pipes": len(district.pipes),
         "repairs": len(district.repairs),
         "seconds": round(time.perf_counter() - wall, 1),
@@ -68,9 +66,9 @@ def measure(count, connections, folder):
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 10_000
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 20_000
     with tempfile.TemporaryDirectory() as scratch:
-        table = pd.DataFrame([measure(count, most, Path(scratch)) for most in (1, 2)])
+        table = pd.DataFrame([measure(count, Path(scratch))])
     print(table.to_string(index=False))
     if len(sys.argv) == 1:
         table.to_csv(Path(__file__).parents[1] / "results" / "import_speed.csv", index=False)

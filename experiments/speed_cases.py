@@ -11,6 +11,7 @@ import pyogrio
 import tomli_w
 
 import twophase
+from twophase.io.gis.roads import KEEPABLE
 
 DATA = Path(os.environ.get("TWOPHASE_DATA", ""))
 PACE = ("track1_036", "track1_049", "track1_112", "track2_036", "track2_087", "track2_174")
@@ -49,7 +50,15 @@ def osm_town(name, plants, temperatures):
     storeys = houses.other_tags.str.extract(r'"building:levels"=>"(\d+)')[0].astype(float).fillna(2)
     houses = houses[["geometry"]].assign(kwh=houses.area * storeys.clip(1) * 104)
     streets = ways if name == "helsinki" else file
-    town = twophase.import_gis(streets, houses, plant=plants, annual_column="kwh", connections=1)
+    town = twophase.import_gis(
+        streets,
+        houses,
+        plant=plants,
+        annual_column="kwh",
+        connections=1,
+        keep=KEEPABLE,
+        prices="examples",
+    )
     return town.tables(), {"temperatures": temperatures}
 
 

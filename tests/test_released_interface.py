@@ -13,8 +13,13 @@ from twophase.cli.main import app
 from twophase.io.parse import TABLES
 from twophase.model.settings import known_keys
 
-# The argument means what it did. Without it, routing now stops by the work that it has done.
-CHANGED_DEFAULTS = {"design keyword gap=0.0001", "compare keyword gap=0.0001"}
+# These mean what they did, but have no default value. Routing then stops by the work that it has
+# done, and an import offers as many service pipes as can matter.
+CHANGED_DEFAULTS = {
+    "design keyword gap=0.0001",
+    "compare keyword gap=0.0001",
+    "import_gis keyword connections=1",
+}
 
 
 def arguments(name):

@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from twophase.io.district import check as check
     from twophase.io.district import read_district as read_district
     from twophase.io.district import write_district as write_district
-    from twophase.io.gis import import_gis as import_gis
+    from twophase.io.dxf import export_dxf as export_dxf
+    from twophase.io.gis.importer import import_gis as import_gis
+    from twophase.io.gis.importer import import_osm as import_osm
     from twophase.io.imported import ImportedDistrict as ImportedDistrict
     from twophase.io.milp import export_milp as export_milp
     from twophase.io.pandapipes.export import export_pandapipes as export_pandapipes
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     from twophase.operation.operate import operate as operate
     from twophase.pipeline.design import design as design
     from twophase.pipeline.simulate import simulate as simulate
+    from twophase.report.write import export_map as export_map
     from twophase.report.write import write_design as write_design
     from twophase.report.write import write_operation as write_operation
     from twophase.sizing.nlp.penalization import Penalization as Penalization
@@ -53,11 +56,14 @@ _HOMES = {
     "check": "io.district",
     "compare": "study.compare",
     "design": "pipeline.design",
+    "export_dxf": "io.dxf",
+    "export_map": "report.write",
     "export_milp": "io.milp",
     "export_pandapipes": "io.pandapipes.export",
     "generate": "synthetic.generate",
     "import_dhnx": "io.dhnx.importer",
-    "import_gis": "io.gis",
+    "import_gis": "io.gis.importer",
+    "import_osm": "io.gis.importer",
     "import_topotherm": "io.topotherm.importer",
     "make_district": "io.parse",
     "operate": "operation.operate",

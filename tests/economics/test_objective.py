@@ -23,6 +23,7 @@ from twophase.simulation.limits import (
     GRADIENT,
     LIMITS,
     MAX_PRESSURE,
+    MAX_TEMPERATURE,
     MIN_PRESSURE,
     PLANT_CAPACITY,
     UNSUPPLIED,
@@ -139,6 +140,13 @@ def heights(b):
     return [{"id": node, "x": 0, "y": 0, "z_m": b * (node == "b")} for node in "Pabx"]
 
 
+RATED = {
+    "dn": 65,
+    "inner_diameter_m": 0.07,
+    "jacket_diameter_m": 0.14,
+    "cost_eur_m": 540,
+    "max_temperature_c": 78,
+}
 # A change to the district below by which its optional consumer breaks just this limit.
 BREAKING = {
     UNSUPPLIED: {"spur": "x"},
@@ -147,6 +155,7 @@ BREAKING = {
     VELOCITY: {"settings": {"hydraulics.max_velocity_m_s": 0.8}},
     MAX_PRESSURE: {"settings": {"hydraulics.max_pressure_bar": 5.9}},
     MIN_PRESSURE: {"nodes": heights(60)},
+    MAX_TEMPERATURE: {"catalogue": [RATED]},
 }
 
 
@@ -162,8 +171,11 @@ def street(spur="a", settings=None, **tables):
 def test_each_routing_keeps_each_limit_or_declares_it_omitted(routing, limit):
     formulation = formulation_named(routing)
     assert formulation.route(RoutingTask.of(street())).consumers[1]
-    connected = formulation.route(RoutingTask.of(street(**BREAKING[limit]))).consumers[1]
-    assert connected == (limit in formulation.omitted)
+    route = formulation.route(RoutingTask.of(street(**BREAKING[limit])))
+    if limit is MAX_TEMPERATURE and route.supply_c:
+        assert route.supply_c <= RATED["max_temperature_c"] + 1e-6
+    else:
+        assert route.consumers[1] == (limit in formulation.omitted)
 
 
 @pytest.mark.parametrize("optimiser", ["nlp", "catalogue"])

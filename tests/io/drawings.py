@@ -20,7 +20,7 @@ def layer(shapes, crs=CRS, **columns):
         for s in shapes
     ]  # fmt: skip
     moved = geopandas.GeoSeries(drawn).translate(*ORIGIN)
-    return geopandas.GeoDataFrame(columns, geometry=moved.array, crs=CRS).to_crs(crs)
+    return geopandas.GeoDataFrame(geometry=moved.array, crs=CRS).assign(**columns).to_crs(crs)
 
 
 def imported(streets, buildings, plant=(0, 0), **options):

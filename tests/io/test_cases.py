@@ -213,7 +213,7 @@ def test_an_optional_building_that_needs_hotter_water_is_left_out(run, options):
 def test_dhnx_keeps_the_flow_of_each_time_step(run):
     town = run("import", "dhnx", CASES / "dhnx-flows-changed" / "x", out="town")
     ran = run("simulate", town.folder)
-    assert (ran.status, round(ran.summary["max_gradient_pa_m"])) == (3, 401)
+    assert (ran.status, round(ran.summary["max_gradient_pa_m"])) == (3, 400)
     flows = pd.read_csv(ran.folder / "dispatch.csv")["flow_kg_s"]
     assert list(flows) == pytest.approx([1.2, 1.2, 0.6], rel=1e-4)
 

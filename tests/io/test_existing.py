@@ -182,7 +182,12 @@ def test_a_design_keeps_its_lengths_boosters_catalogue_and_bought_capacity(tmp_p
     design = twophase.design(twophase.make_district(**tables, settings=town.settings.as_dict()))
     twophase.write_design(design, tmp_path / "a!b;c#")
     streets = [[(0, 0), (200, 0)], [(50, -20), (50, 20)]]
-    later = imported(streets, [(100, 10), (200, 10)], existing=tmp_path / "a!b;c#" / "network.gpkg")
+    later = imported(
+        streets,
+        [(100, 10), (200, 10)],
+        existing=tmp_path / "a!b;c#" / "network.gpkg",
+        settings={"water": town.settings.as_dict()["water"]},
+    )
     again = twophase.simulate(later)
     assert figures(again) == pytest.approx(figures(design))
     pd.testing.assert_series_equal(again.plants["capacity_kw"], design.plants["capacity_kw"])

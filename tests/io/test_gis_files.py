@@ -139,7 +139,7 @@ def test_layers_of_one_file_are_found_by_shape_or_chosen_by_name(tmp_path):
         town(path, path)
 
 
-def test_an_openstreetmap_extract_gives_its_streets_only(tmp_path):
+def test_an_openstreetmap_extract_gives_its_streets(tmp_path):
     corners = [(0, 0), (300, 0), (300, 400), (150, -50), (150, 50)]
     lon_lat = shapely.get_coordinates(layer(corners, "EPSG:4326").geometry)
     nodes = [
@@ -159,7 +159,7 @@ def test_an_openstreetmap_extract_gives_its_streets_only(tmp_path):
     path = tmp_path / "town.osm"
     path.write_text(f'<?xml version="1.0"?>\n<osm version="0.6">{"".join(nodes)}</osm>', "utf-8")
     district = town(path, houses())
-    assert list(district.repairs["kind"]) == ["flyover"]
+    assert list(district.repairs["kind"]) == ["flyover", "no_street", "no_street"]
     assert "Hauptstraße" in district.pipes.extra["street"]
 
 
@@ -322,7 +322,7 @@ def test_a_linked_coordinate_system_is_not_fetched(tmp_path, key):
         collection = json.loads(houses().to_json(drop_id=True)) | {"crs": link}
         collection["features"][0]["geometry"]["crs"] = link
         (tmp_path / "h.geojson").write_text(json.dumps(collection).replace('"crs"', f'"{key}"'))
-        assert "is not followed" in town(STREETS, tmp_path / "h.geojson").notes[0]
+        assert "is not followed" in town(STREETS, tmp_path / "h.geojson").notes[1]
         assert not select.select([server], [], [], 0)[0]
 
 

@@ -43,7 +43,7 @@ def test_z_values_neither_lengthen_nor_separate_streets():
         ["LINESTRING Z (0 0 300, 60 0 380)", "LINESTRING Z (60 0 0, 100 0 0)"], [(100, 5)]
     )
     assert way_m(district) == 105
-    assert any("Z values of 2" in note for note in district.notes)
+    assert any("too few shapes have a height" in note for note in district.notes)
     assert_sound(district)
 
 
@@ -94,7 +94,7 @@ def test_an_unsplit_crossing_is_joined():
 )  # fmt: skip
 def test_bridges_and_tunnels_stay_apart(tags, shared_vertex):
     lines = [[start, *[(50, 0)] * shared_vertex, end] for start, end in (MAIN, CROSS)]
-    district = imported(layer([*lines, ROUND], **tags), [(60, 85)])
+    district = imported(layer([*lines, ROUND], **tags), [(60, 85)], keep="underground")
     assert repairs(district) == {"flyover": 1}
     pipes = district.tables()["pipes"]
     assert sorted(pipes["length_m"]) == [5, 10, 100, 120, 120]
@@ -182,7 +182,7 @@ def test_a_service_pipe_through_a_neighbour_is_doubtful():
 def test_a_corner_building_gets_pipes_to_both_streets_that_stay_outside_it():
     house = shapely.box(70, 8, 90, 30)
     streets = [MAIN, [(100, 0), (100, 80)]]
-    assert total_m(imported(streets, [house.wkt]), "service") == 8
+    assert total_m(imported(streets, [house.wkt], connections=1), "service") == 8
     district = imported(streets, [house.wkt], connections=2)
     assert sorted(pipes_of(district, "service")["length_m"]) == [8, 10]
     node = district.consumers.node[0]
@@ -199,9 +199,10 @@ def test_the_main_goes_round_a_corner_building_though_the_way_through_is_cheaper
 
 
 def test_a_building_between_two_streets_is_no_short_cut():
-    block = [[(0, 0), (200, 0), (200, 30), (0, 30)]]
-    district = imported(block, [(20, 14), (0, 35)], connections=3)
-    assert way_m(district, 1) == 435
+    block = [[(0, 0), (200, 0), (200, 50), (0, 50)]]
+    district = imported(block, [(20, 24), (0, 55)])
+    assert sorted(pipes_of(district, "service")["length_m"]) == [5, 24, 26]
+    assert way_m(twophase.design(district).district, 1) == 455
 
 
 def test_a_stray_piece_with_buildings_is_bridged_at_its_gap():

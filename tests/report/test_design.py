@@ -6,8 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 
 import twophase
+from tests.io.drawings import imported, layer
 from tests.report.examples import HOSTILE, fork, nodes, with_summary
 from twophase.report.design import design_report
 
@@ -97,7 +99,7 @@ def test_the_figures_are_those_of_the_design(show):
     assert f"Cost of heat {total / 130:.1f} €/MWh" in headline  # 65 kW for 2,000 hours
     assert "Linear heat density 0.31 MWh/m" in headline
     assert f"Total {total:,.0f}" in words(page, "#costs")
-    assert [row.split()[1:6:4] for row in rows(page, "#materials")] == [
+    assert sorted(row.split()[2:7:4] for row in rows(page, "#materials")) == [
         ["25", "224"], ["32", "100"], ["50", "100"],
     ]  # fmt: skip
     assert rows(page, "#left-out") == ["idle 10.0 20.0 200 0.10"]
@@ -270,7 +272,31 @@ def test_the_design_of_a_shipped_district(show, districts):
     design = twophase.design(twophase.read_district(districts / "village"))
     page = show(design)
     assert f"{design.summary['routing']['objective_eur']:,.0f} €" in words(page, "#method")
-    assert len(rows(page, "#materials")) == design.pipes["dn"].nunique()
+    assert len(rows(page, "#materials")) == len(design.tables["bill_of_materials"])
     assert page.evaluate("layers.unbuilt.ids.length") == len(design.source.pipes) - len(
         design.pipes
     )
+
+
+def test_the_map_opens_on_the_network_with_footprints_and_labels(show):
+    streets = layer([[(0, 0), (200, 0)], [(200, 0), (9000, 0)]], name=[HOSTILE, "Far Road"])
+    houses = layer([shapely.box(150, 10, 170, 25).wkt], kw=[90])
+    town = imported(streets, houses, settings={"project.title": "Mill <b>Lane</b>"})
+    page = show(twophase.design(town))
+    left, right = page.evaluate("[screenX(network.left), screenX(network.right)]")
+    assert right - left > 0.8 * page.evaluate("view.width")
+    assert words(page, "h1") == "Mill <b>Lane</b>"
+    assert page.evaluate("[data.footprints.kinds, data.sizes.texts]") == [[2], ["DN 32"]]
+    assert page.evaluate("data.streets.texts.length") == 2
+    page.select_option("#colouring", "density")
+
+
+def test_a_district_has_a_map_before_any_design(browser, tmp_path):
+    streets = [[(0, 0), (100, 0)], [(100, 0), (100, 50)], [(100, 0), (300, 0)]]
+    town = imported(streets, layer([(30, 5), (60, -5), (200, 5)], kw=[40, 60, 50]))
+    twophase.export_map(town, tmp_path / "map.html")
+    page, faults = browser.new_page(), []
+    page.on("pageerror", faults.append)
+    page.goto((tmp_path / "map.html").as_uri())
+    densities = page.evaluate("layers.pipe.figures[1][3]")
+    assert (sorted(set(densities) - {None}), faults) == ([0, 0.5, 2], [])  # at 2,000 hours

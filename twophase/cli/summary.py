@@ -25,6 +25,11 @@ def _figures(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     annual, economics = summary["annual_eur"], summary["economics"]
     heat_kw = summary["plant_heat_kw"]
     yield "Consumers", f"{summary['consumers_connected']:,}, with {heat_kw:,.0f} kW from the plants"
+    if share := summary["estimated_demand_share"]:
+        yield (
+            "Demand",
+            f"{share:.0%} is estimated from footprints, and may be off by a factor of two",
+        )
     new = f"{summary['new_length_m']:,.0f} m in {summary['pipes_built']:,} new pipes"
     mean = f"mean diameter {summary['mean_diameter_m'] * 1e3:.1f} mm"
     yield "Pipes", f"{summary['length_m']:,.0f} m, of which {new}; {mean}"

@@ -15,9 +15,13 @@ def annuity(interest_rate: float, years: float) -> float:
     return float(interest_rate / (1 - (1 + interest_rate) ** -years))
 
 
+def catalogue_price_eur_m(district: District) -> Floats:
+    return district.catalogue.cost_eur_m * (1 + district.settings.pipes.fittings_cost_share)
+
+
 def pipe_price_eur_m(district: District) -> Floats:
     """Of each pipe's given size; NaN without one, and nothing for a pipe in the ground."""
-    pipes, listed = district.pipes, at_given_sizes(district, district.catalogue.cost_eur_m)
+    pipes, listed = district.pipes, at_given_sizes(district, catalogue_price_eur_m(district))
     return np.where(pipes.existing, 0.0, listed * pipes.cost_factor)
 
 

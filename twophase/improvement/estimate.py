@@ -20,7 +20,7 @@ from twophase.model.units import KW
 from twophase.physics.simultaneity import group_share, part_load_share
 from twophase.physics.sizes import bore_m, loss_w_mk
 from twophase.physics.temperatures import DesignPoint
-from twophase.simulation.capacity import catalogue_flows_kg_s
+from twophase.simulation.capacity import largest_flow_kg_s
 
 _TOLERATED = 1.02  # of a capacity: within the error of the estimated flows
 
@@ -47,7 +47,7 @@ class Estimator:
         self.capacity_kg_s = np.array(
             [space.task.existing.capacity_kg_s(district, case) for case in cases]
         ).T
-        self.steeper = np.array([catalogue_flows_kg_s(district, case)[-1] for case in cases])
+        self.steeper = np.array([largest_flow_kg_s(district, case) for case in cases])
         self.steeper /= self.steeper[0]
         self.given_eur = space.prices.pipe_investment * pipe_investment_eur(district)
         self.given_w_mk, self.pumping_eur = loss_w_mk(district), space.curve.consumers_pumping_eur()

@@ -155,9 +155,7 @@ class ExtensionTree:
         design_kg_s = self.curve.design_kg_s(flow_kg_s)
         laid_eur = self.curve.total_eur_m(design_kg_s, pipes.cost_factor[row]) * pipes.length_m[row]
         relayable = (
-            pipes.existing[row]
-            & pipes.replaceable[row]
-            & (design_kg_s <= self.curve.capacities_kg_s[-1])
+            pipes.existing[row] & pipes.replaceable[row] & (design_kg_s <= self.curve.largest_kg_s)
         )
         fitting_eur = np.where(np.isnan(self.given_eur[row]), laid_eur, self.given_eur[row])
         eur = np.where(

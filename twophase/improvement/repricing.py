@@ -48,7 +48,7 @@ def swapped_streets(
     curve = CostCurve(
         DesignPoint.at_peak(space.district, heat_w), space.prices, annealing.pumping_weight
     )
-    steps_kg_s = np.geomspace(1e-3, 3 * curve.capacities_kg_s[-1], 4000)
+    steps_kg_s = np.geomspace(1e-3, 3 * curve.largest_kg_s, 4000)
     steps_kw = steps_kg_s[:-1] * kw_per_kg_s
     metre_eur = curve.total_eur_m(curve.design_kg_s(steps_kg_s))
     pipes, others = space.district.pipes, len(flow_kw) - count

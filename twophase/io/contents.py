@@ -7,7 +7,8 @@ from difflib import SequenceMatcher
 from pathlib import Path
 
 from twophase.io.archives import is_litter
-from twophase.io.remarks import Remarks
+from twophase.io.folders import is_as_written
+from twophase.io.remarks import NOTES_FILE, Remarks
 from twophase.io.tables.files import SUFFIXES, WORKBOOKS, sheets_in
 from twophase.io.tables.grid import plain_name
 from twophase.model.errors import InputError, Problem, quoted
@@ -19,6 +20,7 @@ _RESULTS = re.compile(
     r"readme|licen[sc]e|summary|report|network|node_results|period_results|bill_of_materials"
     r"|left_out|outages|dispatch|import_notes|repairs|doubtful_places"
 )
+_ASSUMPTIONS = ("roads.csv", "substations.csv", "default_plant.csv", "demand.csv")
 
 
 @dataclass(frozen=True)
@@ -105,10 +107,21 @@ class Contents:
             for place in self.unread
             if place.sheet or not _RESULTS.fullmatch(place.path.name.lower().partition(".")[0])
         ]
+        others = [place for place in others if not self._is_assumption(place.path)]
         doubted = list(self._doubted(others))
         if rest := [str(place) for place in others if place not in doubted]:
             more = f" and {len(rest) - 12} more" if len(rest) > 12 else ""
             self.said.notes.append(f"Not read: {', '.join(rest[:12])}{more}.")
+
+    def _is_assumption(self, path: Path) -> bool:
+        """An import's table, whose figures went into the district's own."""
+        known = path.name in _ASSUMPTIONS and path.with_name(NOTES_FILE).exists()
+        if known and not is_as_written(path):
+            self.said.warnings.append(
+                f"{path.name} has been edited, but only an import reads it. Import again, to "
+                "a new folder, with --prices and this one."
+            )
+        return known
 
     def _doubted(self, others: list[Place]) -> Iterator[Place]:
         for place in others:

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from twophase.io.shapes import node_places, pipe_lines
+from twophase.io.shapes import footprints, node_places, pipe_lines
 from twophase.model.arrays import Floats
 from twophase.model.design import Design
 from twophase.model.errors import quoted
@@ -81,7 +81,8 @@ def _layers(design: Design, places: Floats) -> Iterator[_Layer]:
     physics = {"loss_w_mk": loss_w_mk(built), "roughness_mm": roughness_m(built) / MM}
     pipes = design.pipes.drop(columns="geometry", errors="ignore").assign(**physics)
     yield "pipes", "LineString", pipes, lines
-    yield "consumers", "Point", design.consumers, points(design.consumers["node"])
+    consumers = design.consumers.drop(columns="footprint", errors="ignore")
+    yield "consumers", "Point", consumers, points(design.consumers["node"])
     yield "plants", "Point", design.plants, points(design.plants["node"])
     yield "nodes", "Point", design.nodes, points(design.nodes["id"])
     unbuilt = np.flatnonzero(~pd.Index(source.pipes.id).isin(built.pipes.id))
@@ -89,6 +90,10 @@ def _layers(design: Design, places: Floats) -> Iterator[_Layer]:
         streets = source.pipes.take(unbuilt).frame(source.nodes.id)
         lines = pipe_lines(source, places)[unbuilt]
         yield "unbuilt", "LineString", streets.drop(columns="geometry", errors="ignore"), lines
+    if (drawn := np.flatnonzero(~shapely.is_missing(outlines := footprints(source)))).size:
+        names = pd.DataFrame({"id": source.consumers.id[drawn]})
+        names["connected"] = names["id"].isin(built.consumers.id)
+        yield "footprints", "MultiPolygon", names, outlines[drawn]
     if (left_out := design.tables.get("left_out")) is not None:
         yield "left_out", "Point", left_out, points(left_out["node"])
 

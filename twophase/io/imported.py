@@ -1,7 +1,7 @@
 """What every importer returns: a district, and an account of how it came about."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,9 @@ from twophase.io.tables.raw import RawTable
 from twophase.model.arrays import Floats
 from twophase.model.district import District
 from twophase.model.errors import InputError, Problem, name_some, quoted
+from twophase.model.settings import nest
+from twophase.physics.temperatures import DesignPoint
+from twophase.physics.water import water_settings
 
 REPAIRS_FILE = "repairs.csv"
 PLACES_FILE = "doubtful_places.geojson"
@@ -34,6 +37,8 @@ class ImportedDistrict(District):
 
     repairs: pd.DataFrame
     sources: tuple[Path, ...]
+    # The tables of the price book that the district's own do not hold, by file name.
+    assumptions: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     @property
     def doubtful_places(self) -> pd.DataFrame:
@@ -44,7 +49,7 @@ class ImportedDistrict(District):
         """Write the district as `write_district` does, with its notes and repairs."""
         repairs = {Path(REPAIRS_FILE).stem: self.repairs} if len(self.repairs) else {}
         with replacing(folder, "district", self.sources) as draft:
-            write_files(draft, {**self.tables(), **repairs}, self.settings)
+            write_files(draft, {**self.tables(), **repairs, **self.assumptions}, self.settings)
             write_remarks(self, draft)
             if len(self.doubtful_places):
                 _write_places(self.doubtful_places, self.settings.map.crs, draft / PLACES_FILE)
@@ -60,6 +65,7 @@ def make_imported(
     origins: Mapping[str, str],
     found: Mapping[str, Any],
     repairs: pd.DataFrame | None = None,
+    assumptions: Mapping[str, pd.DataFrame] = {},
 ) -> ImportedDistrict:
     """Check the tables as their files would be checked.
 
@@ -67,7 +73,9 @@ def make_imported(
     """
     raw = {}
     for key, table in tables.items():
-        if table is not None:
+        if isinstance(table, RawTable):
+            raw[key] = table
+        elif table is not None:
             made = RawTable.from_frame(origins.get(key, f"the imported {key}"), pd.DataFrame(table))
             # Its rows are not those of any file, so messages name the id alone.
             raw[key] = replace(made, row=np.full(len(made), -1), as_written=True)
@@ -76,11 +84,20 @@ def make_imported(
     )
     if problems or district is None:
         raise InputError(problems)
+    district = _with_its_water(district, nest(found, settings).get("water", {}))
     return ImportedDistrict(
-        **{field.name: getattr(district, field.name) for field in fields(district)},
+        **{part.name: getattr(district, part.name) for part in fields(district)},
         repairs=pd.DataFrame(columns=REPAIR_COLUMNS) if repairs is None else repairs,
         sources=tuple(path.resolve() for path in sources),
+        assumptions=assumptions,
     )
+
+
+def _with_its_water(district: District, given: Mapping[str, Any]) -> District:
+    """At its own temperatures, as far as nobody has given its properties."""
+    point = DesignPoint.at_peak(district)
+    water = water_settings(point.supply_c, point.return_c)
+    return district.with_settings({"water": water | dict(given)})
 
 
 def files_in(folder: Path, wanted: str) -> dict[str, Path]:

@@ -85,7 +85,8 @@ def parse_district(
     problems: list[Problem] = []
     absent = RawTable.from_frame("", pd.DataFrame())
     readers = {
-        k: ColumnReader(kind, raw.get(k, absent), problems, said) for k, kind in TABLES.items()
+        k: ColumnReader(kind, raw.get(k, absent), problems, said, stored.get("format_version"))
+        for k, kind in TABLES.items()
     }
     problems += [p for key in raw for p in _table_problems(TABLES[key], readers[key])]
     whole = not problems and all(key in raw for key in REQUIRED_TABLES)
@@ -106,7 +107,7 @@ def parse_district(
         name=name,
     )
     for key, reader in readers.items():
-        _note_duplicates(reader, "dn" if key == "catalogue" else "id")
+        _note_duplicates(reader, *(("dn", "family") if key == "catalogue" else ("id",)))
     if not whole:
         return None, problems
     _note_unknown_nodes(readers, district)
@@ -198,14 +199,16 @@ def _catalogue(reader: ColumnReader, nodes: pd.Index) -> Catalogue:
     return catalogue.take(np.argsort(catalogue.inner_diameter_m, stable=True))
 
 
-def _note_duplicates(reader: ColumnReader, key: str) -> None:
-    names = reader.text(key)
-    repeated = np.flatnonzero(pd.Index(names).duplicated() & (names != ""))
+def _note_duplicates(reader: ColumnReader, key: str, group: str = "") -> None:
+    """Within each `group`, if the table has such a column."""
+    given = reader.text(key)
+    names = given + "\n" + reader.text(group) if group else given
+    repeated = np.flatnonzero(pd.Index(names).duplicated() & (given != ""))
     first_row = dict(zip(names[::-1], reader.raw.row[::-1], strict=True)) if len(repeated) else {}
     for index in repeated:
         row = first_row[names[index]]
         cause = f"duplicate {key}: {f'row {row}' if row > 0 else 'another row'} has it too"
-        reader.note(index, cause, f"Give each row its own {key}.")
+        reader.note(index, cause, f"Give each row its own {key}{f' or {group}' * bool(group)}.")
 
 
 def _note_unknown_nodes(readers: Mapping[str, ColumnReader], district: District) -> None:

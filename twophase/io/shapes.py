@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from twophase.model.arrays import Floats
+from twophase.model.arrays import Floats, Texts
 from twophase.model.district import District
 
 
@@ -45,3 +46,39 @@ def pipe_lines(district: District, places: Floats) -> NDArray[Any]:
         ends = np.stack([places[pipes.start[bare]], places[pipes.end[bare]]], axis=1)
         lines[bare] = shapely.linestrings(ends)
     return lines
+
+
+def footprints(district: District) -> NDArray[Any]:
+    """Each consumer's `footprint` as a multipolygon, or None."""
+    kinds = ("POLYGON", "MULTIPOLYGON", "GEOMETRYCOLLECTION")
+    texts = [
+        t if t[:18].upper().startswith(kinds) and "CURVE" not in t.upper() else None
+        for t in district.consumers.label("footprint")
+    ]
+    with np.errstate(invalid="ignore", over="ignore"):
+        shapes = shapely.from_wkt(np.array(texts, dtype=object), on_invalid="ignore")
+        parts, owner = shapely.get_parts(shapely.force_2d(shapes), return_index=True)
+        areas = shapely.get_type_id(parts) == shapely.GeometryType.POLYGON
+        areas &= np.isfinite(shapely.length(parts)) & ~shapely.is_empty(parts)
+    outlines = np.full(len(shapes), None)
+    if areas.any():
+        shapely.multipolygons(parts[areas], indices=owner[areas], out=outlines)
+    return outlines
+
+
+def street_labels(district: District, lines: NDArray[Any]) -> tuple[list[str], NDArray[Any]]:
+    """The names of the streets, each with its pipes joined to lines that are as long as can be."""
+    return merged_by(district.pipes.label("street"), lines)
+
+
+def merged_by(names: Texts, lines: NDArray[Any]) -> tuple[list[str], NDArray[Any]]:
+    """The longest first. A line without a name is left out."""
+    rows = np.flatnonzero((names != "") & (shapely.length(lines) > 0))
+    if not len(rows):
+        return [], lines[:0]
+    group, distinct = pd.factorize(names[rows])
+    order = group.argsort(stable=True)
+    merged = shapely.line_merge(shapely.multilinestrings(lines[rows[order]], indices=group[order]))
+    parts, owner = shapely.get_parts(merged, return_index=True)
+    order = np.argsort(-shapely.length(parts), stable=True)
+    return list(distinct[owner[order]]), parts[order]

@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from twophase.model.arrays import Flags, Floats, given_or
 from twophase.model.cases import Case, load_cases
-from twophase.model.district import District, min_supply_c
+from twophase.model.district import District, min_supply_c, on_offer
 from twophase.model.errors import Problem, quoted
 from twophase.model.tables import Table
 from twophase.model.units import HOURS_A_YEAR
@@ -47,9 +48,10 @@ def _pipes(district: District) -> Iterator[Problem]:
     )
     yield from at_rows(
         pipes,
-        ~np.isnan(pipes.dn) & ~np.isin(pipes.dn, catalogue.dn) & np.isnan(pipes.inner_diameter_m),
-        lambda i: f"dn {pipes.dn[i]:g} is not in the catalogue",
-        f"Give its inner_diameter_m, or one of {', '.join(f'{dn:g}' for dn in catalogue.dn)}.",
+        ~np.isnan(pipes.dn) & (district.catalogue_rows < 0) & np.isnan(pipes.inner_diameter_m),
+        lambda i: f"dn {pipes.dn[i]:g}{_of_family(pipes.family[i])} is not in the catalogue",
+        "Give its inner_diameter_m, or one of "
+        f"{', '.join(f'{dn:g}' for dn in np.unique(catalogue.dn))}, with its family if it has one.",
     )
 
 
@@ -70,10 +72,23 @@ def _catalogue(district: District) -> Iterator[Problem]:
     )
     yield from at_rows(
         catalogue,
-        np.diff(inner, prepend=0.0) == 0,
+        pd.MultiIndex.from_arrays([inner, catalogue.family]).duplicated(),
         lambda i: f"dn {catalogue.dn[i]:g} has the same inner diameter as another size",
-        "Keep one of the two.",
+        "Keep one of the two, or give each its own family.",
     )
+    yield from at_rows(
+        catalogue,
+        (catalogue.outer_diameter_m <= inner) | (catalogue.outer_diameter_m >= jacket),
+        lambda i: f"the outer diameter of dn {catalogue.dn[i]:g} is not between bore and jacket",
+        "Give that of the steel or plastic pipe, in metres.",
+    )
+    if len(catalogue) and not on_offer(district).any() and not district.pipes.sized.all():
+        remedy = "Add a family with a higher max_temperature_c, or lower the supply temperature."
+        yield Problem("no size stands the supply temperature", remedy, catalogue.file)
+
+
+def _of_family(family: str) -> str:
+    return f" of the family {quoted(family)}" if family else ""
 
 
 def needs_hotter_water(district: District) -> Flags:

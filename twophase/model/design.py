@@ -9,8 +9,9 @@ import pandas as pd
 from twophase.model.district import District
 
 LimitKind = Literal[
-    "gradient", "velocity", "max_pressure", "min_pressure", "plant_capacity", "unsupplied"
-]
+    "gradient", "velocity", "max_pressure", "min_pressure", "plant_capacity", "unsupplied",
+    "max_temperature",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)

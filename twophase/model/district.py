@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
@@ -37,9 +38,17 @@ class District:
         counts = (f"{len(t)} {t.name}" for t in (self.pipes, self.consumers, self.plants))
         return f"<District {self.name!r}: {', '.join(counts)}>"
 
+    @cached_property
+    def catalogue_rows(self) -> Ints:
+        """By pipe: the row of its given size, or −1."""
+        return self.catalogue.index_of(self.pipes.dn, self.pipes.family)
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables as their files have them. `make_district(**tables)` takes them back."""
-        held: list[Table] = [self.pipes, self.consumers, self.plants, self.catalogue]
+        catalogue = self.catalogue
+        if catalogue.has_families:  # their order in the file has a meaning
+            catalogue = catalogue.take(catalogue.row.argsort(stable=True))
+        held: list[Table] = [self.pipes, self.consumers, self.plants, catalogue]
         held += [self.nodes] if self.nodes.located else []
         held += [self.periods] if len(self.periods) else []
         return {table.name: table.frame(self.nodes.id) for table in held}
@@ -81,6 +90,27 @@ def min_supply_c(district: District) -> Floats:
 def supply_c(district: District) -> Floats:
     """Each plant's supply temperature at the design point."""
     return given_or(district.plants.supply_c, district.settings.temperatures.supply_c)
+
+
+def on_offer(district: District) -> Flags:
+    """The catalogue's rows that stand the hottest supply of the year."""
+    own_c, common_c = district.plants.supply_c, district.settings.temperatures.supply_c
+    following_c = np.r_[common_c, district.periods.supply_c] if np.isnan(own_c).any() else []
+    hottest_c = np.nanmax(np.r_[own_c, following_c], initial=0.0)
+    return np.asarray(~(district.catalogue.max_temperature_c < hottest_c))
+
+
+def max_supply_c(district: District) -> float:
+    """For methods that choose the supply: as set, or less if the pipes stand no more."""
+    rated_c = given_or(district.catalogue.max_temperature_c, np.inf)
+    given_c = np.r_[rated_c, np.inf][district.catalogue_rows].min(initial=np.inf)
+    open_c = np.inf if district.pipes.sized.all() else rated_c[largest_size(district)]
+    return float(min(district.settings.temperatures.max_supply_c, given_c, open_c))
+
+
+def largest_size(district: District) -> int:
+    """The catalogue's row with the widest bore on offer."""
+    return int(np.flatnonzero(on_offer(district)).max(initial=0))
 
 
 def period_loads_w(district: District) -> Floats:

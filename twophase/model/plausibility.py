@@ -132,7 +132,7 @@ def _sizes(district: District) -> Iterator[str]:
     at_odds = abs(np.log(bore_m / (pipes.dn * MM))) > np.log(1.6)
     text = "inner_diameter_m is {:g}, which does not fit its dn. It overrides the bore of that."
     yield from _at(pipes, at_odds, text, bore_m)
-    taken = (offer.index_of(pipes.dn) < 0) & (~pipes.existing | np.isnan(pipes.loss_w_mk))
+    taken = (district.catalogue_rows < 0) & (~pipes.existing | np.isnan(pipes.loss_w_mk))
     for beyond, end in ((bore_m > 1.1 * bores_m[-1], -1), (bore_m < bores_m[0] / 1.1, 0)):
         text = (
             "a bore of {:g} m is beyond the catalogue, so the pipe has the price and the heat loss "

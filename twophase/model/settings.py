@@ -55,6 +55,8 @@ class PipeSettings(Section):
     ground_w_mk: Positive = 1.5
     return_losses: bool = True
     taper: bool = True
+    fittings_pressure_share: Annotated[Number, Field(ge=0, le=2)] = 0
+    fittings_cost_share: Annotated[Number, Field(ge=0, le=2)] = 0
 
 
 class Hydraulics(Section):
@@ -133,6 +135,12 @@ class Expansion(Section):
 
 class MapSettings(Section):
     crs: str | None = None
+    credit: str | None = None
+
+
+class Project(Section):
+    title: str | None = None
+    prices: str | None = None
 
 
 class Settings(Section):
@@ -146,6 +154,7 @@ class Settings(Section):
     routing: RoutingSettings = RoutingSettings()
     expansion: Expansion = Expansion()
     map: MapSettings = MapSettings()
+    project: Project = Project()
 
     @classmethod
     def parse(

@@ -24,6 +24,7 @@ class Column:
     above_low: bool = False
     default: float = np.nan
     choices: tuple[str, ...] = ()
+    since: int = 1  # the format that first had it
 
     @property
     def blank(self) -> object:
@@ -62,6 +63,10 @@ class Table:
     @property
     def file(self) -> str:
         return self.origin or f"{self.name}.csv"
+
+    def label(self, name: str) -> Texts:
+        """One of the columns that are carried through; blank if it is not there."""
+        return self.extra[name] if name in self.extra else np.full(len(self), "", dtype=object)
 
     @classmethod
     def columns(cls) -> dict[str, Column]:
@@ -113,6 +118,7 @@ class Pipes(Table):
     length_m: Floats = _column("length_m", required=True, high=200_000)
     status: Texts = _column("status", "choice", choices=("candidate", "existing"))
     dn: Floats = _column("dn", above_low=True, high=5000)
+    family: Texts = _column("family", "text", since=2)
     inner_diameter_m: Floats = _column("inner_diameter_m", low=0.003, high=3)
     loss_w_mk: Floats = _column("loss_w_mk", high=100)
     roughness_m: Floats = _column("roughness_mm", to_si=MM, high=10)
@@ -164,6 +170,7 @@ class Consumers(Table):
     return_c: Floats = _celsius("return_c")
     min_supply_c: Floats = _celsius("min_supply_c")
     connection_eur: Floats = _column("connection_eur", default=0.0)
+    hot_water_w: Floats = _column("hot_water_kw", to_si=KW, default=0.0, since=2)
     # A consumer's own load in a period, by the period's id; NaN where it follows `load_share`.
     period_load_w: Mapping[str, Floats] = field(default_factory=dict)
     # Likewise its return temperature; NaN where it is that of the peak.
@@ -188,6 +195,7 @@ class Consumers(Table):
         return pd.concat([super().frame(node_ids), pd.DataFrame(loads | returns)], axis=1)
 
 
+ESTIMATED = "estimated"  # how a `demand_source` begins if the figure is no more than that
 PERIOD_LOAD, PERIOD_RETURN = "load_kw_", "return_c_"  # followed by a period's id
 
 
@@ -243,22 +251,44 @@ class Nodes(Table):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Catalogue(Table):
-    """The pipe sizes on offer, from the smallest to the largest."""
+    """The pipes on offer, from the smallest bore to the largest. A family has each `dn` once."""
 
     name = "catalogue"
     most_rows = 100
 
+    product: Texts = _column("name", "text", since=2)
+    family: Texts = _column("family", "text", since=2)
     dn: Floats = _column("dn", required=True, above_low=True, high=5000)
     inner_diameter_m: Floats = _column("inner_diameter_m", required=True, low=0.003, high=3)
     jacket_diameter_m: Floats = _column("jacket_diameter_m", required=True, above_low=True, high=4)
     cost_eur_m: Floats = _column("cost_eur_m", required=True, high=1e6)
     loss_w_mk: Floats = _column("loss_w_mk", high=100)
+    outer_diameter_m: Floats = _column("outer_diameter_m", low=0.003, high=3, since=2)
+    roughness_m: Floats = _column("roughness_mm", to_si=MM, high=10, since=2)
+    max_velocity_m_s: Floats = _column("max_velocity_m_s", above_low=True, high=20, since=2)
+    max_temperature_c: Floats = _column("max_temperature_c", above_low=True, high=400, since=2)
+    max_pressure_pa: Floats = _column(
+        "max_pressure_bar", to_si=BAR, above_low=True, high=200, since=2
+    )
 
-    def index_of(self, dn: Floats) -> Ints:
-        """The row of each nominal size, or -1."""
-        order = self.dn.argsort()
-        rows = order[self.dn[order[:-1]].searchsorted(dn)] if len(order) else np.zeros(len(dn), int)
-        return np.where(np.isin(dn, self.dn), rows, -1)
+    @property
+    def has_families(self) -> bool:
+        return len(set(self.family)) > 1
+
+    @property
+    def first_family(self) -> Flags:
+        """That of the file's first row. It stands for the pipes that name none."""
+        return np.asarray(self.family == self.family[self.row.argmin()])
+
+    def index_of(self, dn: Floats, family: Texts | None = None) -> Ints:
+        """The row of each nominal size, or -1. Without a family, the first in the file."""
+        rows = np.full(len(dn), -1)
+        for row in np.argsort(-self.row, stable=True):
+            found = np.flatnonzero(dn == self.dn[row])
+            if family is not None and any(self.family):
+                found = found[(family[found] == "") | (family[found] == self.family[row])]
+            rows[found] = row
+        return rows
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from twophase.model.arrays import Floats
-from twophase.model.district import District, min_supply_c, return_c, supply_c
+from twophase.model.district import District, max_supply_c, min_supply_c, return_c, supply_c
 from twophase.operation.search import LineSearch
 
 NO_STEADY_STATE = 1e9  # a violation beyond any other
@@ -55,7 +55,7 @@ class Dial:
         returns = return_c(district)[district.consumers.peak_w > 0]
         heat = district.settings.temperatures
         self.floor_c = float(np.nanmax([*returns, *min_supply_c(district), heat.ambient_c]))
-        self.most_c = heat.max_supply_c
+        self.most_c = max_supply_c(district)
         self.design_c = float(supply_c(district)[district.plants.standing_w > 0].max(initial=0.0))
         self.low, self.high = log(_LEAST_LIFT_K), self.setting(self.most_c)
 

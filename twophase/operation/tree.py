@@ -18,6 +18,7 @@ from twophase.operation.fitted import FittedPipe
 from twophase.operation.points import Point
 from twophase.physics import pipe
 from twophase.physics.pipe import Value
+from twophase.simulation.pressure import max_pressure_pa
 from twophase.simulation.state import State
 
 Group = tuple[int, ...]  # the consumers whose water a flow is, in rising order
@@ -63,7 +64,7 @@ class TreeModel:
         self.substations = _substations(design)
         self.everyone: Group = tuple(range(len(self.substations)))
         self.branches = _branches(design, self.root, self.substations)
-        room_pa = self.settings.hydraulics.max_pressure_pa - design.highest_pa.max()
+        room_pa = (max_pressure_pa(self.district) - design.highest_pa).min()
         self.most_head_pa = float(design.plant_head_pa[plant] + room_pa)
 
     def heat_losses_eur_h(

@@ -14,6 +14,7 @@ from twophase.model.design import Design
 from twophase.model.district import District, annual_kwh, rows_in
 from twophase.model.tables import Table
 from twophase.model.units import BAR, KW
+from twophase.pipeline.density import service_pipes
 from twophase.pipeline.summary import state_figures, summary
 from twophase.simulation.capacity import load_share
 from twophase.simulation.costs import annual_costs, running_costs
@@ -125,7 +126,7 @@ def _further_tables(
         "left_out": left_out,
     }
     filled = {name: table for name, table in tables.items() if len(table)}
-    return {"bill_of_materials": _bill_of_materials(pipes), **filled}
+    return {"bill_of_materials": _bill_of_materials(pipes, simulation.district), **filled}
 
 
 def _verdict(simulation: Simulation, state: State) -> dict[str, Any]:
@@ -165,13 +166,20 @@ def _dispatch(simulation: Simulation) -> pd.DataFrame:
     return pd.concat(map(pd.DataFrame, cases), ignore_index=True)
 
 
-def _bill_of_materials(pipes: pd.DataFrame) -> pd.DataFrame:
-    """Trench length by size. Each metre of trench takes two metres of pipe."""
-    grouped = pipes.groupby(["diameter_m", "dn", "action"], dropna=False)
+def _bill_of_materials(pipes: pd.DataFrame, district: District) -> pd.DataFrame:
+    """Trench length by size. Each metre of trench takes two metres of pipe, or one of twin pipe."""
+    offer, rows = district.catalogue, district.catalogue_rows
+    names = np.where(offer.product == "", offer.family, offer.product)
+    pipes = pipes.assign(
+        role=np.where(service_pipes(district), "service", "main"), name=np.r_[names, [""]][rows]
+    )
+    grouped = pipes.groupby(["role", "diameter_m", "dn", "name", "action"], dropna=False)
     bill = grouped.agg(
         pipes=("id", "size"), length_m=("length_m", "sum"), investment_eur=("investment_eur", "sum")
     ).reset_index()
-    return bill[["dn", "diameter_m", "action", "pipes", "length_m", "investment_eur"]]
+    return bill[
+        ["dn", "diameter_m", "action", "pipes", "length_m", "investment_eur", "role", "name"]
+    ]
 
 
 def _left_out(

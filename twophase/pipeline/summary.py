@@ -12,7 +12,9 @@ from twophase.model.district import District, annual_kwh, return_c
 from twophase.model.errors import name_some
 from twophase.model.plausibility import input_warnings
 from twophase.model.settings import FORMAT_VERSION
+from twophase.model.tables import ESTIMATED
 from twophase.model.units import BAR, KW
+from twophase.pipeline.density import service_pipes
 from twophase.simulation.run import Simulation
 from twophase.simulation.state import State
 
@@ -48,6 +50,8 @@ def summary(simulation: Simulation, annual: AnnualCosts, source: District) -> di
         "pipes_built": int(new.sum()),
         "length_m": float(length_m.sum()),
         "new_length_m": float(length_m[new].sum()),
+        "service_length_m": float(length_m[service_pipes(district)].sum()),
+        "estimated_demand_share": estimated_share(district),
         "mean_diameter_m": float(mean_diameter),
         "investment_eur": annual.quantities[Basis.PIPE_INVESTMENT],
         **state_figures(peak),
@@ -65,6 +69,7 @@ def _economics(simulation: Simulation, annual: AnnualCosts) -> dict[str, float |
     sold_mwh = float(annual_kwh(district).sum()) / 1e3
     lost_mwh = float(np.sum(annual.quantities[Basis.HEAT_LOST])) / 1e3
     length_m = float(district.pipes.length_m.sum())
+    mains_m = float(district.pipes.length_m[~service_pipes(district)].sum())
     investments = {f"{key}_investment_eur": eur for key, eur in annual.investments.items()}
     invested, before = sum(investments.values()), simulation.existing.states
     before_eur = Simulation(before).costs.cash_flow if before else 0.0
@@ -77,10 +82,18 @@ def _economics(simulation: Simulation, annual: AnnualCosts) -> dict[str, float |
         "loss_share": lost_mwh / (lost_mwh + sold_mwh) if sold_mwh else None,
         "cost_eur_mwh": annual.total / sold_mwh if sold_mwh else None,
         "linear_heat_density_mwh_m": sold_mwh / length_m if length_m else None,
+        "mains_heat_density_mwh_m": sold_mwh / mains_m if mains_m else None,
         "cash_flow_eur": cash_flow,
         "net_present_value_eur": surplus / annuity(money.interest_rate, money.lifetime_years),
         "payback_years": invested / cash_flow if cash_flow > 0 else None,
     }
+
+
+def estimated_share(district: District) -> float:
+    """Of the year's heat."""
+    sources, heat_kwh = district.consumers.label("demand_source"), annual_kwh(district)
+    estimated = np.array([source.startswith(ESTIMATED) for source in sources], dtype=bool)
+    return float(heat_kwh[estimated].sum() / heat_kwh.sum()) if heat_kwh.any() else 0.0
 
 
 def _remedies(simulation: Simulation) -> list[str]:

@@ -8,6 +8,8 @@ import pandas as pd
 
 from twophase.model.arrays import Floats, Ints
 from twophase.model.design import Design
+from twophase.physics.sizes import size_name
+from twophase.pipeline.density import street_heat_mwh_m
 from twophase.report.page import number
 from twophase.report.scales import decimals, ticks
 
@@ -19,10 +21,11 @@ _HEAT = ("#f6c744", "#f2883a", "#cf4446", "#8a226a", "#3b0f70")
 _PRESSURE = ("#8fd0c9", "#45a7c4", "#2569ad", "#1b2a6b")
 _ACTIONS = {"kept": "#5d6b7a", "new": "#0b84c9", "replaced": "#e8830c"}
 _LOADS = ("#a9c4d6", "#4f93bd", "#f0b429", "#e8710a", "#a50f15")
-_STILL = "#9aa3ad"
+_STILL, _FAINT = "#9aa3ad", "#c3cad2"
 _MOST_SIZES = 20
 
 ACTION_NAMES = {"kept": "existing", "new": "new", "replaced": "replaced"}
+DENSE_MWH_M = 1.5
 BOTTLENECK = 0.9
 OVERLOADED = 1 + 1e-6
 
@@ -44,11 +47,15 @@ def colourings(design: Design) -> dict[str, Colouring]:
         "pressure": _ranged("Supply pressure", "bar", midway(nodes["supply_bar"]), _PRESSURE),
         "differential": _ranged("Differential pressure", "bar", spare_bar, _PRESSURE),
         "utilisation": _by_utilisation(pipes["utilisation"].to_numpy()),
+        "density": by_density(street_heat_mwh_m(design.district)),
     }
 
 
-def size_name(dn: float, diameter_m: float) -> str:
-    return f"Ø {diameter_m * 1e3:.0f} mm" if np.isnan(dn) else f"DN {dn:g}"
+def by_density(mwh_m: Floats) -> Colouring:
+    """Under 0.75 MWh a year by the metre is taken for poor, and over 1.5 for good."""
+    labels = ["service pipe", "none", "under 0.75", "0.75 to 1.5", "1.5 to 3", "over 3"]
+    classes = np.where(np.isnan(mwh_m), 0, 1 + np.digitize(mwh_m, [1e-9, 0.75, DENSE_MWH_M, 3]))
+    return _colouring("Heat by street, MWh/m a year", labels, [_FAINT, _STILL, *_HEAT[:4]], classes)
 
 
 def _colouring(

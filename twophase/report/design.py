@@ -8,11 +8,16 @@ import pandas as pd
 from twophase.economics.items import ITEMS
 from twophase.model.cases import peak_case
 from twophase.model.design import Design
+from twophase.model.district import District, annual_kwh
+from twophase.model.plausibility import input_warnings
 from twophase.model.settings import Settings
-from twophase.model.units import BAR
-from twophase.report.colours import ACTION_NAMES, BOTTLENECK, OVERLOADED, size_name
+from twophase.model.units import BAR, KW
+from twophase.physics.sizes import size_name
+from twophase.pipeline.density import service_pipes, street_heat_mwh_m
+from twophase.pipeline.summary import estimated_share
+from twophase.report.colours import ACTION_NAMES, BOTTLENECK, DENSE_MWH_M, OVERLOADED
 from twophase.report.critical_path import critical_path, path_charts
-from twophase.report.network_map import map_data
+from twophase.report.network_map import district_map_data, map_data
 from twophase.report.page import render
 from twophase.simulation.pressure import min_pressure_pa
 from twophase.simulation.violations import PREEXISTING_TOLERANCE
@@ -27,7 +32,7 @@ def design_report(design: Design, *, warnings: Sequence[str] = ()) -> str:
     consumers = design.consumers
     return render(
         "design.html.j2",
-        name=design.source.name,
+        name=design.source.settings.project.title or design.source.name,
         summary=design.summary,
         warnings=[*design.summary["warnings"], *warnings],
         cost_items=ITEMS,
@@ -50,6 +55,25 @@ def design_report(design: Design, *, warnings: Sequence[str] = ()) -> str:
         bypasses=_records(consumers[consumers["bypass_kg_s"] > 1e-9], largest="bypass_kg_s"),
         size_name=size_name,
         action_names=ACTION_NAMES,
+    )
+
+
+def district_report(district: District) -> str:
+    """A district before any design."""
+    mains = ~service_pipes(district)
+    length_m, density = district.pipes.length_m[mains], street_heat_mwh_m(district)[mains]
+    return render(
+        "district.html.j2",
+        name=district.settings.project.title or district.name,
+        map=district_map_data(district),
+        consumers=len(district.consumers),
+        peak_kw=district.consumers.peak_w.sum() / KW,
+        annual_mwh=annual_kwh(district).sum() / 1e3,
+        estimated_share=estimated_share(district),
+        streets_m=length_m.sum(),
+        dense_m=length_m[density > DENSE_MWH_M].sum(),
+        warnings=input_warnings(district),
+        notes=district.notes,
     )
 
 

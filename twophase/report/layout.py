@@ -25,6 +25,7 @@ class Layout:
     schematic: bool = False
     # The length of one unit of the coordinates, where the pipes' lengths agree on one.
     unit_m: float | None = None
+    narrowing: Floats | float = 1.0  # of x and y, where those are degrees
 
 
 def lay_out(district: District, built: Flags) -> Layout:
@@ -32,13 +33,15 @@ def lay_out(district: District, built: Flags) -> Layout:
     if places is None or (len(places) > 1 and not np.ptp(places, axis=0).any()):
         return _schematic(district, built)
     lines = pipe_lines(district, places)
-    unit_m = _unit_m(district, lines, agreeing=False)
+    unit_m, narrowing = _unit_m(district, lines, agreeing=False), np.ones(2)
     if unit_m and unit_m > _METRES_A_DEGREE / 5 and (abs(places) <= (180, 85)).all():
         narrowing = np.array([np.cos(np.radians(places[:, 1].mean())), 1.0])
         places, lines = places * narrowing, shapely.transform(lines, lambda xy: xy * narrowing)
     unit_m = _unit_m(district, lines, agreeing=True)
     straight = shapely.is_missing(given_lines(district))
-    return Layout(places, _bowed(district, places, lines, straight), unit_m=unit_m)
+    return Layout(
+        places, _bowed(district, places, lines, straight), unit_m=unit_m, narrowing=narrowing
+    )
 
 
 def _unit_m(district: District, lines: NDArray[Any], *, agreeing: bool) -> float | None:

@@ -7,13 +7,17 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from twophase.model.arrays import Floats
+from twophase.io.shapes import footprints, merged_by, street_labels
+from twophase.model.arrays import Flags, Floats
 from twophase.model.design import Design
-from twophase.report.colours import ACTION_NAMES, colourings, size_name
+from twophase.model.district import District, annual_kwh, rows_in
+from twophase.physics.sizes import size_name
+from twophase.pipeline.density import service_pipes, street_heat_mwh_m
+from twophase.report.colours import ACTION_NAMES, by_density, colourings
 from twophase.report.critical_path import CriticalPath
-from twophase.report.layout import Layout, lay_out
+from twophase.report.layout import lay_out
 
-_GRID = 1_000_000
+_GRID, _MOST_LABELS = 1_000_000, 5000
 
 # What hovering shows: a column's label, unit and digits.
 _FIGURES = {
@@ -37,51 +41,103 @@ _FIGURES = {
     "head_bar": ("Pump head", "bar", 2),
     "heat_loss_kw": ("Heat loss", "kW", 2),
     "investment_eur": ("Investment", "€", 0),
+    "heat_mwh_m": ("Heat along the street", "MWh/m a year", 2),
     "distance_m": ("From the network", "m", 0),
 }
 
 
+class _Sheet:
+    """A district on the grid, whose y runs down like a screen's."""
+
+    def __init__(self, district: District, built: Flags) -> None:
+        self.district, self.layout = district, lay_out(district, built)
+        points = np.r_[self.layout.places, shapely.get_coordinates(self.layout.lines)]
+        self.corner = np.array([points[:, 0].min(), points[:, 1].max()])
+        self.step = float(np.ptp(points, axis=0).max()) / _GRID or 1.0
+        self._places = pd.DataFrame(self._to_grid(self.layout.places), index=district.nodes.id)
+
+    def _to_grid(self, xy: Floats) -> Floats:
+        return np.asarray(np.rint((xy - self.corner) * (1, -1) / self.step))
+
+    def at(self, nodes: Any) -> list[list[int]]:
+        return list(self._places.loc[nodes].astype(int).to_numpy().tolist())
+
+    def flat(self, lines: Any) -> list[list[int]]:
+        """Each line as x, y, x, y, ..."""
+        flat = self._to_grid(shapely.get_coordinates(lines)).astype(int).ravel().tolist()
+        ends = np.cumsum(2 * shapely.get_num_coordinates(lines)).tolist()
+        return [flat[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+
+    def labels(self, texts: list[str], lines: Any) -> dict[str, Any]:
+        shapes = self.flat(shapely.simplify(lines[:_MOST_LABELS], self.step * _GRID / 2000))
+        return {"texts": texts[:_MOST_LABELS], "shapes": shapes}
+
+    def background(self, connected: Flags) -> dict[str, Any]:
+        layout = self.layout
+        outlines = footprints(self.district)[: 0 if layout.schematic else None]
+        parts, owner = shapely.get_parts(outlines, return_index=True)
+        rings, part = shapely.get_rings(parts, return_index=True)
+        outer = np.diff(part, prepend=-1) > 0
+        rings = shapely.transform(rings, lambda xy: xy * layout.narrowing)
+        return {
+            "schematic": layout.schematic,
+            "metres": layout.unit_m and layout.unit_m * self.step,
+            "credit": self.district.settings.map.credit,
+            # Each ring is a courtyard (0), or of a building that is left out (1) or connected (2).
+            "footprints": {
+                "shapes": self.flat(rings),
+                "kinds": (outer * (1 + connected[owner[part]])).tolist(),
+            },
+            "streets": self.labels(*street_labels(self.district, layout.lines)),
+        }
+
+
 def map_data(design: Design, path: CriticalPath | None) -> dict[str, Any] | None:
     """None if there is nothing to draw. Each layer has parallel lists, a row to a shape."""
-    source = design.source
+    source, pipes = design.source, design.pipes
     if not len(source.nodes):
         return None
-    rows = pd.Index(source.pipes.id).get_indexer(design.pipes["id"])
+    rows = pd.Index(source.pipes.id).get_indexer(pipes["id"])
     built = np.isin(np.arange(len(source.pipes)), rows)
-    layout = lay_out(source, built)
-    to_grid, step = _grid(layout)
-    places = pd.DataFrame(to_grid(layout.places), index=source.nodes.id)
-    lines = _flat_lines(shapely.transform(layout.lines, to_grid))
+    sheet = _Sheet(source, built)
+    lines = sheet.flat(sheet.layout.lines)
     unbuilt = pd.DataFrame({"id": source.pipes.id, "length_m": source.pipes.length_m})[~built]
+    sizes = np.array(list(map(size_name, pipes["dn"], pipes["diameter_m"])), dtype=object)
+    sizes[service_pipes(design.district)] = ""
     return {
-        "schematic": layout.schematic,
-        "metres": layout.unit_m and layout.unit_m * step,
+        **sheet.background(rows_in(source.consumers, design.district.consumers) >= 0),
         "layers": {
             "pipe": _pipe_layer(design, [lines[row] for row in rows]),
             "unbuilt": _layer(unbuilt, [lines[row] for row in unbuilt.index], "length_m"),
-            **_point_layers(
-                design, lambda nodes: places.loc[nodes].astype(int).to_numpy().tolist()
-            ),
+            **_point_layers(design, sheet.at),
         },
+        "sizes": sheet.labels(*merged_by(sizes, sheet.layout.lines[rows])),
         "colourings": colourings(design),
         "path": path.pipes.tolist() if path else [],
         "broken": sorted({(v["element"], v["id"]) for v in design.summary["violations"]}),
     }
 
 
-def _grid(layout: Layout) -> tuple[Callable[[Floats], Floats], float]:
-    """The way onto the grid, whose y runs down like a screen's, and the length of its step."""
-    points = np.r_[layout.places, shapely.get_coordinates(layout.lines)]
-    corner = np.array([points[:, 0].min(), points[:, 1].max()])
-    step = float(np.ptp(points, axis=0).max()) / _GRID or 1.0
-    return lambda xy: np.rint((xy - corner) * (1, -1) / step), step
-
-
-def _flat_lines(lines: Any) -> list[list[int]]:
-    """Each line as x, y, x, y, ..."""
-    flat = shapely.get_coordinates(lines).astype(int).ravel().tolist()
-    ends = np.cumsum(2 * shapely.get_num_coordinates(lines)).tolist()
-    return [flat[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+def district_map_data(district: District) -> dict[str, Any]:
+    """Before any design: every street, coloured by the heat that could be sold along it."""
+    sheet, tables = _Sheet(district, district.pipes.existing), district.tables()
+    density, empty = street_heat_mwh_m(district), _layer(pd.DataFrame({"id": []}), [])
+    streets, plants = tables["pipes"].assign(heat_mwh_m=density), tables["plants"]
+    consumers = tables["consumers"].assign(annual_kwh=annual_kwh(district))
+    return {
+        **sheet.background(np.ones(len(consumers), dtype=bool)),
+        "layers": {
+            **dict.fromkeys(("unbuilt", "left_out", "site", "node"), empty),
+            "pipe": _layer(streets, sheet.flat(sheet.layout.lines), "length_m", "heat_mwh_m")
+            | {"weights": np.where(np.isnan(density), 0.0, 0.8).tolist()},
+            "consumer": _layer(consumers, sheet.at(consumers["node"]), "peak_kw", "annual_kwh"),
+            "plant": _layer(plants, sheet.at(plants["node"]), "capacity_kw"),
+        },
+        "sizes": {"texts": [], "shapes": []},
+        "colourings": {"density": by_density(density)},
+        "path": [],
+        "broken": [],
+    }
 
 
 def _layer(table: pd.DataFrame, shapes: list[list[int]], *columns: str) -> dict[str, Any]:
@@ -90,7 +146,8 @@ def _layer(table: pd.DataFrame, shapes: list[list[int]], *columns: str) -> dict[
         for name in columns
         if name in table and table[name].fillna(0).any()
     ]
-    return {"ids": table["id"].tolist(), "shapes": shapes, "figures": figures}
+    notes = {"notes": table["demand_source"].tolist()} if "demand_source" in table else {}
+    return {"ids": table["id"].tolist(), "shapes": shapes, "figures": figures, **notes}
 
 
 def _rounded(values: pd.Series, digits: int) -> list[float | None]:
@@ -114,6 +171,7 @@ def _pipe_layer(design: Design, shapes: list[list[int]]) -> dict[str, Any]:
         "notes": [
             f"{size_name(dn, metres)}, {ACTION_NAMES[action]}" for dn, metres, action in kinds
         ],
+        "indoors": np.flatnonzero(design.district.pipes.label("surface") == "indoors").tolist(),
         "weights": np.sqrt(pipes["diameter_m"] / pipes["diameter_m"].max()).round(1).tolist(),
     }
 

@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from twophase.io.district import Folder, write_files
-from twophase.io.folders import replacing
+from twophase.io.folders import replacing, replacing_file
 from twophase.io.geopackage import write_geopackage
 from twophase.model.design import Design
+from twophase.model.district import District
+from twophase.model.errors import InputError, Problem, quoted
 from twophase.model.operation import Operation
 from twophase.progress import log
-from twophase.report.design import design_report
+from twophase.report.design import design_report, district_report
 
 
 def write_design(design: Design, folder: Folder) -> None:
@@ -30,6 +32,15 @@ def _write_maps(design: Design, folder: Path) -> None:
         log.warning(warning)
     page = design_report(design, warnings=warnings)
     (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
+
+
+def export_map(district: District, file: Folder) -> None:
+    """Write a page that shows a district's streets by their heat density, to a new `.html` file."""
+    path = Path(file)
+    if path.suffix.lower() != ".html" or path.exists():
+        raise InputError(Problem(f"will not write {quoted(path)}", "Name a new .html file."))
+    with replacing_file(path) as draft:
+        draft.write_text(district_report(district), encoding="utf-8", errors="replace")
 
 
 def write_operation(operation: Operation, folder: Folder) -> None:

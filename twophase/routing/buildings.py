@@ -13,7 +13,7 @@ def buildings(district: District) -> Flags:
     Where the only way to a node leads through a building, the heat must pass on after all.
     """
     pipes, count = district.pipes, len(district.nodes)
-    other = (pipes.extra.get("kind", pipes.status) != "service") | pipes.existing
+    other = (pipes.label("kind") != "service") | pipes.existing
     passable = np.r_[pipes.start[other], pipes.end[other], district.plants.node]
     closed = np.isin(np.arange(count), np.setdiff1d(district.consumers.node, passable))
     here, there = np.r_[pipes.start, pipes.end], np.r_[pipes.end, pipes.start]

@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twophase.economics.investment import catalogue_price_eur_m
 from twophase.economics.objective import Prices
 from twophase.model.arrays import Floats
 from twophase.model.cases import load_cases
-from twophase.model.units import KW, MM
+from twophase.model.district import largest_size, on_offer
+from twophase.model.units import KW
 from twophase.physics import pipe
 from twophase.physics.simultaneity import coincident_share, group_share, part_load_share
-from twophase.physics.sizes import catalogue_loss_w_mk
+from twophase.physics.sizes import catalogue_loss_w_mk, catalogue_roughness_m, fittings_factor
 from twophase.physics.temperatures import DesignPoint
-from twophase.simulation.capacity import catalogue_flows_kg_s
+from twophase.simulation.capacity import catalogue_flows_kg_s, largest_flow_kg_s
 
 _POINTS = 2000  # steps of about 0.6 % in the flow
 
@@ -37,10 +39,9 @@ class CostCurve:
         # Friction goes with the square of the flow, so its power with the cube.
         self.pumped_eur = self._pumping_eur(1)
         self.friction_eur = pumping_weight * self._pumping_eur(3)
-        self.capacities_kg_s = catalogue_flows_kg_s(district)
-        self._flows = np.geomspace(
-            self.capacities_kg_s[0] / 100, 2 * self.capacities_kg_s[-1], _POINTS
-        )
+        self.largest_kg_s = largest_flow_kg_s(district)
+        least_kg_s = catalogue_flows_kg_s(district).min()
+        self._flows = np.geomspace(least_kg_s / 100, 2 * self.largest_kg_s, _POINTS)
         self._best = self._cheapest(self._flows[:, None])
 
     def _pumping_eur(self, power: int) -> float:
@@ -62,11 +63,15 @@ class CostCurve:
     def _cheapest(self, flow_kg_s: Floats) -> TrenchCosts:
         district = self.point.district
         pumping = self.friction_eur_m(
-            flow_kg_s, district.catalogue.inner_diameter_m, self.settings.pipes.roughness_mm * MM
+            flow_kg_s, district.catalogue.inner_diameter_m, catalogue_roughness_m(district)
         )
-        pipes = self.prices.pipe_investment * district.catalogue.cost_eur_m
+        pipes = self.prices.pipe_investment * catalogue_price_eur_m(district)
         losses = catalogue_loss_w_mk(district)
-        fits = flow_kg_s <= np.r_[self.capacities_kg_s[:-1], np.inf]
+        # A row that cannot stand even the pressure at a substation is of no use.
+        limits = self.settings.hydraulics
+        weak = district.catalogue.max_pressure_pa < limits.static_pressure_pa + limits.substation_pa
+        fits = (flow_kg_s <= catalogue_flows_kg_s(district)) & on_offer(district) & ~weak
+        fits[:, largest_size(district)] = True
         size = np.where(fits, pipes + self.loss_eur_w_mk * losses + pumping, np.inf).argmin(axis=1)
         return TrenchCosts(pipes[size], losses[size], pumping[np.arange(len(size)), size])
 
@@ -74,7 +79,8 @@ class CostCurve:
         self, flow_kg_s: Floats, diameter_m: Floats, roughness: Floats | float
     ) -> Floats:
         gradient = pipe.gradient_pa_m(flow_kg_s, diameter_m, roughness, self.settings)
-        return np.asarray(self.friction_eur * flow_kg_s * 2 * gradient)
+        both_lines = 2 * fittings_factor(self.point.district)
+        return np.asarray(self.friction_eur * flow_kg_s * both_lines * gradient)
 
     def design_kg_s(self, summed_kg_s: Floats, count: Floats | None = None) -> Floats:
         """After simultaneity. Without a `count`, the consumers are taken to be of mean size."""

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from twophase.economics.investment import catalogue_price_eur_m
 from twophase.economics.objective import Prices
 from twophase.graph.forest import behind_bridges, in_loops, spanning_forest
 from twophase.model.arrays import Floats, ratio, sum_by
-from twophase.model.district import District
+from twophase.model.district import District, on_offer
 from twophase.model.units import KW
 from twophase.physics.sizes import bore_m, catalogue_loss_w_mk, roughness_m
 from twophase.physics.temperatures import DesignPoint
@@ -50,9 +51,10 @@ def fitted_lines(district: District) -> CostLines:
     for the small sizes that make up most of a network by about what the return line loses.
     """
     point = DesignPoint.at_peak(district)
-    heat_kw = catalogue_flows_kg_s(district) * point.w_per_kg_s / KW
-    cost = _line(heat_kw, district.catalogue.cost_eur_m)
-    loss = _line(heat_kw, catalogue_loss_w_mk(district) * point.supply_excess_k / KW)
+    rows = on_offer(district) | (not on_offer(district).any())
+    heat_kw = catalogue_flows_kg_s(district)[rows] * point.w_per_kg_s / KW
+    cost = _line(heat_kw, catalogue_price_eur_m(district)[rows])
+    loss = _line(heat_kw, catalogue_loss_w_mk(district)[rows] * point.supply_excess_k / KW)
     fixed = district.settings.routing
     given = (fixed.cost_slope, fixed.cost_intercept, fixed.loss_slope, fixed.loss_intercept)
     return CostLines(
@@ -62,7 +64,7 @@ def fitted_lines(district: District) -> CostLines:
 
 def _line(x: Floats, y: Floats) -> tuple[float, float]:
     """Slope and intercept, neither negative."""
-    slope, intercept = np.polyfit(x, y, 1) if len(x) > 1 else (0.0, y[0])
+    slope, intercept = np.polyfit(x, y, 1) if np.ptp(x) else (0.0, y[0])
     if slope <= 0:
         return 0.0, float(y.mean())
     return (float(slope), float(intercept)) if intercept >= 0 else (float(x @ y / (x @ x)), 0.0)
@@ -95,7 +97,7 @@ def own_lines(curve: CostCurve, kw_per_kg_s: float, least_kg_s: Floats) -> PipeL
     low, high, count = _flow_ranges(curve.point)
     low = np.maximum(low, least_kg_s)
     # Streets in loops could carry all consumers' flow, but no pipe takes more than the largest.
-    fitting = np.minimum(curve.capacities_kg_s[-1] / curve.design_kg_s(high, count), 1.0)
+    fitting = np.minimum(curve.largest_kg_s / curve.design_kg_s(high, count), 1.0)
     high, count = np.maximum(high * fitting, low), count * fitting
     summed = np.geomspace(low, high, _SAMPLES)
     design = curve.design_kg_s(summed, count * summed / high)

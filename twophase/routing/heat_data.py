@@ -8,7 +8,7 @@ from twophase.graph.components import reached
 from twophase.graph.paths import along_pipes
 from twophase.model.arrays import Floats, given_or, sum_by
 from twophase.model.cases import load_cases
-from twophase.model.district import annual_kwh, matched, period_loads_w
+from twophase.model.district import annual_kwh, largest_size, matched, period_loads_w
 from twophase.model.units import KW
 from twophase.physics.simultaneity import coincident_share, part_load_share
 from twophase.physics.sizes import bore_m, loss_w_mk
@@ -23,7 +23,7 @@ from twophase.routing.cost_lines import (
 from twophase.routing.generation import CapacityCost
 from twophase.routing.problem import LEAST_LOAD_KW, HeatEdges, HeatFlowProblem, Sinks, Sources
 from twophase.routing.task import RoutingTask
-from twophase.simulation.capacity import catalogue_flows_kg_s
+from twophase.simulation.capacity import largest_flow_kg_s
 from twophase.simulation.violations import NO_NETWORK, PREEXISTING_TOLERANCE
 
 _MOST_LOSS_SHARE = 0.9  # keeps a very long pipe from losing more than it takes in
@@ -172,9 +172,9 @@ class _HeatData:
     def _relaying(self, capacity_kw: Floats, intercept: Floats, slope: Floats) -> HeatEdges:
         """The old pipe fills up first, for free, so the two cost what one new pipe would."""
         district, pipes = self.district, self.district.pipes
-        small = bore_m(district) < district.catalogue.inner_diameter_m[-1]
+        small = bore_m(district) < district.catalogue.inner_diameter_m[largest_size(district)]
         old = np.flatnonzero(pipes.existing & pipes.replaceable & small)
-        largest_kw = catalogue_flows_kg_s(district)[-1] * self.point.w_per_kg_s / KW
+        largest_kw = largest_flow_kg_s(district) * self.point.w_per_kg_s / KW
         fixed, none = (intercept + slope * capacity_kw)[old], np.zeros(len(old))
         return HeatEdges(
             old, pipes.start[old], pipes.end[old], none > 0, fixed, slope[old],

@@ -8,10 +8,11 @@ import numpy as np
 
 from twophase.model.arrays import Floats, distinct_rows
 from twophase.model.cases import Case
-from twophase.model.district import District
+from twophase.model.district import District, largest_size
 from twophase.model.settings import Settings
-from twophase.model.units import MM
-from twophase.simulation.limits import PIPE_LIMITS, PipeLimit, case_settings
+from twophase.physics.sizes import catalogue_roughness_m
+from twophase.simulation.limits import PIPE_LIMITS, PipeLimit
+from twophase.simulation.network import Network
 from twophase.simulation.state import State
 
 # Bounds by pipe, in place of those of the settings.
@@ -52,12 +53,21 @@ def max_flow_kg_s(
 
 
 def catalogue_flows_kg_s(district: District, case: Case | None = None) -> Floats:
-    settings = case_settings(district.settings, case) if case else district.settings
-    roughness = settings.pipes.roughness_mm * MM
-    return max_flow_kg_s(district.catalogue.inner_diameter_m, roughness, settings)
+    bounds: Bounds = {limit: limit.by_size(district, case) for limit in PIPE_LIMITS}
+    bores_m, roughness = district.catalogue.inner_diameter_m, catalogue_roughness_m(district)
+    return max_flow_kg_s(bores_m, roughness, district.settings, bounds)
+
+
+def largest_flow_kg_s(district: District, case: Case | None = None) -> float:
+    return float(catalogue_flows_kg_s(district, case)[largest_size(district)])
+
+
+def own_flows_kg_s(network: Network, case: Case) -> Floats:
+    """By pipe: the most that it may carry."""
+    bounds: Bounds = {limit: limit.bound(network.district, case) for limit in PIPE_LIMITS}
+    return max_flow_kg_s(network.diameter_m, network.roughness_m, network.district.settings, bounds)
 
 
 def load_share(state: State) -> Floats:
     """By pipe: its flow over the most that it may carry in this state's case."""
-    network, settings = state.network, case_settings(state.district.settings, state.case)
-    return abs(state.flow_kg_s) / max_flow_kg_s(network.diameter_m, network.roughness_m, settings)
+    return abs(state.flow_kg_s) / own_flows_kg_s(state.network, state.case)

@@ -15,7 +15,7 @@ from twophase.model.arrays import Floats, given_or, ratio
 from twophase.model.cases import Case
 from twophase.simulation.dispatch_merit import Goal
 from twophase.simulation.dispatch_step import LinearModel
-from twophase.simulation.limits import UNSUPPLIED, Omissions
+from twophase.simulation.limits import MAX_TEMPERATURE, UNSUPPLIED, Omissions
 from twophase.simulation.network import Dispatch, Network
 from twophase.simulation.state import State
 from twophase.simulation.steady_state import steady_state
@@ -26,6 +26,7 @@ OMITTED: Omissions = {
     Basis.CONSUMER: "the consumers are given",
     Basis.PLANT_INVESTMENT: "the capacities are planned before, and passed only where they must be",
     UNSUPPLIED: "the pipes are given",
+    MAX_TEMPERATURE: "the supply temperatures are given",
 }
 
 _WORTH_A_ROUND = 2e-4  # of the running cost; a smaller gain is not worth a simulation

@@ -80,10 +80,10 @@ class Goal:
 
     @cached_property
     def capacity_kg_s(self) -> Floats:
-        network, district = self.network, self.network.district
-        largest_m = network.enlargeable * district.catalogue.inner_diameter_m[-1]
-        diameter_m = np.maximum(network.diameter_m, largest_m)
-        return self.existing.capacity_kg_s(district, self.case, diameter_m)
+        network = self.network
+        return self.existing.capacity_kg_s(
+            network.district, self.case, network.diameter_m, network.enlargeable
+        )
 
     @cached_property
     def _pressure_bounds_pa(self) -> list[Floats]:

@@ -12,10 +12,12 @@ from twophase.model.cases import Case
 from twophase.model.design import LimitKind
 from twophase.model.district import District, Named
 from twophase.model.settings import Settings
+from twophase.model.tables import Catalogue
 from twophase.model.units import BAR, KW
 from twophase.physics import pipe
 from twophase.physics.pipe import Value
-from twophase.simulation.pressure import min_pressure_pa, pressure_remedy
+from twophase.physics.sizes import of_listed_sizes
+from twophase.simulation.pressure import max_pressure_pa, min_pressure_pa, pressure_remedy
 from twophase.simulation.state import State
 
 ROUNDING = 1e-9
@@ -52,9 +54,23 @@ class PipeLimit(Limit):
 
     law: Law
     most: Callable[[Settings], float]
+    rating: Callable[[Catalogue], Floats]  # each row's own bound, or NaN
+
+    def by_size(self, district: District, case: Case | None = None) -> Floats:
+        settings = case_settings(district.settings, case) if case else district.settings
+        return np.fmin(self.rating(district.catalogue), self.most(settings))
 
 
 def _pipe_limit(kind: LimitKind, unit: str, setting: str, law: Law, words: str) -> PipeLimit:
+    """The catalogue may have a column with the setting's name, and the lower of the two holds."""
+
+    def rating(catalogue: Catalogue) -> Floats:
+        return getattr(catalogue, setting, np.full(len(catalogue), np.nan))
+
+    def bound(district: District, case: Case) -> Floats:
+        rated = of_listed_sizes(district, rating(district.catalogue), np.inf)
+        return np.minimum(rated, most(case_settings(district.settings, case)))
+
     def most(settings: Settings) -> float:
         return getattr(settings.hydraulics, setting) or np.inf
 
@@ -70,7 +86,7 @@ def _pipe_limit(kind: LimitKind, unit: str, setting: str, law: Law, words: str) 
     )
     return PipeLimit(
         kind=kind, element="pipe", unit=unit, law=law, most=most, value=value,
-        bound=lambda district, case: most(case_settings(district.settings, case)),
+        rating=rating, bound=bound,
         words=words + " {unit}, over the limit of {limit:g}", remedy=lambda _: remedy,
     )  # fmt: skip
 
@@ -111,7 +127,7 @@ VELOCITY = _pipe_limit(
 MAX_PRESSURE = Limit(
     kind="max_pressure", element="node", unit="bar", to_si=BAR,
     value=lambda state: state.highest_pa,
-    bound=lambda district, case: district.settings.hydraulics.max_pressure_pa,
+    bound=lambda district, case: max_pressure_pa(district),
     words="is at {value:.2f} bar, over the limit of {limit:g}",
     remedy=pressure_remedy,
 )  # fmt: skip
@@ -122,8 +138,19 @@ MIN_PRESSURE = Limit(
     words="is at {value:.2f} bar, under the limit of {limit:.2f}",
     remedy=pressure_remedy,
 )  # fmt: skip
+MAX_TEMPERATURE = Limit(
+    kind="max_temperature", element="pipe", unit="°C",
+    value=lambda state: state.supply_c[state.stream.up],
+    bound=lambda district, case: of_listed_sizes(
+        district, district.catalogue.max_temperature_c, np.inf
+    ),
+    words="carries water of {value:.1f} °C, but its family stands {limit:g}",
+    remedy=lambda _: "Lower the supply temperature, or give the pipe another family.",
+)  # fmt: skip
 
-LIMITS = [UNSUPPLIED, PLANT_CAPACITY, GRADIENT, VELOCITY, MAX_PRESSURE, MIN_PRESSURE]
+LIMITS = [
+    UNSUPPLIED, PLANT_CAPACITY, GRADIENT, VELOCITY, MAX_PRESSURE, MIN_PRESSURE, MAX_TEMPERATURE,
+]  # fmt: skip
 BY_KIND = {limit.kind: limit for limit in LIMITS}
 PIPE_LIMITS = [limit for limit in LIMITS if isinstance(limit, PipeLimit)]
 

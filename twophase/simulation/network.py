@@ -12,10 +12,7 @@ from twophase.graph.matrices import incidence
 from twophase.model.arrays import Flags, Floats, Ints, sum_by
 from twophase.model.district import District
 from twophase.physics import pipe
-from twophase.physics.sizes import bore_m, loss_w_mk, roughness_m
-
-# A pipe of no length still needs some resistance, or its loop has no one flow.
-LEAST_LENGTH_M = 1e-3
+from twophase.physics.sizes import bore_m, equivalent_length_m, loss_w_mk, roughness_m
 
 
 class Topology:
@@ -80,7 +77,7 @@ class Network:
 
     @cached_property
     def length_m(self) -> Floats:
-        return np.maximum(self.district.pipes.length_m, LEAST_LENGTH_M)
+        return equivalent_length_m(self.district)
 
     @cached_property
     def conductance_w_k(self) -> Floats:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twophase.model.arrays import Flags, Floats, Ints, given_or
+from twophase.model.arrays import Flags, Floats, Ints
 from twophase.model.cases import Case
 from twophase.model.design import LimitKind, Violation
-from twophase.model.district import District, matched
+from twophase.model.district import District, largest_size, matched
 from twophase.model.errors import quoted
 from twophase.model.tables import Pipes
 from twophase.physics.sizes import bore_m, roughness_m
@@ -59,12 +59,26 @@ class ExistingNetwork:
         return np.asarray(limit.sign * np.fmax(inside, today + SOLVER_TOLERANCE * abs(today)))
 
     def capacity_kg_s(
-        self, district: District, case: Case, diameter_m: Floats | None = None
+        self,
+        district: District,
+        case: Case,
+        diameter_m: Floats | None = None,
+        enlargeable: Flags | bool = False,
     ) -> Floats:
-        """The flow that each pipe is allowed; one of open size, that of the largest."""
-        if diameter_m is None:
-            diameter_m = given_or(bore_m(district), district.catalogue.inner_diameter_m[-1])
-        bounds: Bounds = {limit: self.allowed(limit, district, case) for limit in PIPE_LIMITS}
+        """The flow that each pipe is allowed; if open or `enlargeable`, that of the largest."""
+        row, diameter_m = (
+            largest_size(district),
+            bore_m(district) if diameter_m is None else diameter_m,
+        )
+        largest_m = district.catalogue.inner_diameter_m[row]
+        grows = np.isnan(diameter_m) | (enlargeable & (diameter_m < largest_m))
+        bounds: Bounds = {
+            limit: np.where(
+                grows, limit.by_size(district, case)[row], self.allowed(limit, district, case)
+            )
+            for limit in PIPE_LIMITS
+        }
+        diameter_m = np.where(grows, largest_m, diameter_m)
         return max_flow_kg_s(diameter_m, roughness_m(district), district.settings, bounds)
 
     def standing_w(self, district: District, case: Case) -> Floats:

@@ -8,6 +8,7 @@ from twophase.model.arrays import Flags, Floats, Ints, best_by, max_by, sum_by
 from twophase.progress import tracked
 from twophase.simulation.limits import (
     MAX_PRESSURE,
+    MAX_TEMPERATURE,
     MIN_PRESSURE,
     PLANT_CAPACITY,
     UNSUPPLIED,
@@ -28,6 +29,7 @@ OMITTED: Omissions = {
     Basis.HEAT_DELIVERED: "the flows are fixed, and with them the dispatch",
     UNSUPPLIED: "the route is given",
     PLANT_CAPACITY: "sizes hardly change what the plants give",
+    MAX_TEMPERATURE: "only families that stand the supply are options",
     MIN_PRESSURE: "height sets it; the simulation judges the result",
 }
 

@@ -54,9 +54,11 @@ def _neighbours(problem: SizingProblem, trial: Trial) -> Iterator[Ints]:
     taper = Taper(problem, trial.simulation)
     promising = problem.carries(_FLOW_SHIFT * peak.flow_kg_s, peak) | (not problem.topology.radial)
     for by, tapered in ((-1, taper.narrowed), (+1, taper.widened)):
-        other = problem.step(trial.size, by)
-        for row in np.flatnonzero((other != trial.size) & promising[rows, other]):
-            yield tapered(np.where(rows == row, other, trial.size))
+        other = trial.size
+        for _ in set(problem.district.catalogue.family):  # their bores lie between each other's
+            other = problem.step(other, by)
+            for row in np.flatnonzero((other != trial.size) & promising[rows, other]):
+                yield tapered(np.where(rows == row, other, trial.size))
 
 
 def _exchanges(problem: SizingProblem, trial: Trial) -> Iterator[Ints]:

@@ -6,29 +6,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twophase.economics.investment import pipe_price_eur_m
+from twophase.economics.investment import catalogue_price_eur_m, pipe_price_eur_m
 from twophase.economics.objective import AnnualCosts, Prices
-from twophase.model.arrays import Flags, Floats, Ints, given_or
-from twophase.model.cases import load_cases
-from twophase.model.district import District, part_of
-from twophase.model.units import MM
+from twophase.model.arrays import Flags, Floats, Ints, given_or, sum_by
+from twophase.model.cases import Case, load_cases
+from twophase.model.district import District, on_offer, part_of
 from twophase.physics import pipe
 from twophase.physics.sizes import (
     bore_m,
     catalogue_loss_w_mk,
+    catalogue_roughness_m,
     loss_w_mk,
     roughness_m,
     with_catalogue_sizes,
 )
+from twophase.physics.temperatures import DesignPoint
 from twophase.routing.route import Route
-from twophase.simulation.capacity import max_flow_kg_s
-from twophase.simulation.limits import case_settings
+from twophase.simulation.capacity import catalogue_flows_kg_s, largest_flow_kg_s, max_flow_kg_s
+from twophase.simulation.limits import PIPE_LIMITS, PipeLimit
 from twophase.simulation.network import Network, Topology
 from twophase.simulation.run import Simulation, simulate_cases
 from twophase.simulation.state import State
 from twophase.simulation.violations import ExistingNetwork
 
 AS_IT_IS = -1  # in place of a catalogue row: the pipe keeps the size that it was given
+_HOT_WATER_RETURN_C = 25.0  # from a heat exchanger that warms cold tap water
 
 
 class SizeTable(NamedTuple):
@@ -85,7 +87,7 @@ class SizingProblem:
         own_loss = np.where(self.open, pipes.loss_w_mk, np.nan)[:, None]
         losses = np.where(np.isnan(own_loss), catalogue_loss_w_mk(district), own_loss)
         bores_m = np.tile(offer.inner_diameter_m, (len(pipes), 1))
-        costs = np.outer(pipes.cost_factor, offer.cost_eur_m)
+        costs = np.outer(pipes.cost_factor, catalogue_price_eur_m(district))
         return SizeTable(
             np.c_[bores_m, given_or(bore_m(district), 1.0)],
             np.c_[losses, given_or(loss_w_mk(district), 0.0)],
@@ -99,13 +101,28 @@ class SizingProblem:
         relaid = (pipes.existing & pipes.replaceable)[:, None] & (
             diameter_m[:, :-1] > diameter_m[:, -1:] + 1e-9
         )
-        return np.asarray(np.c_[self.open[:, None] | relaid, ~self.open])
+        new = (self.open[:, None] & self._enough_for_hot_water()) | relaid
+        return np.asarray(np.c_[new & on_offer(self.district), ~self.open])
+
+    def _enough_for_hot_water(self) -> Flags:
+        """Taps open too seldom to load the mains, but a building's own pipe must carry them."""
+        district, pipes = self.district, self.district.pipes
+        degree = np.bincount(np.r_[pipes.start, pipes.end], minlength=len(district.nodes))
+        tapped_w = sum_by(district.consumers.node, district.consumers.hot_water_w, len(degree))
+        w_per_kg_s = DesignPoint.at_peak(district).heat_w_per_kg_s(
+            min(case.supply_c.min() for case in self.cases), _HOT_WATER_RETURN_C
+        )
+        own_kg_s = tapped_w * (degree == 1) / w_per_kg_s
+        needed_kg_s = np.maximum(own_kg_s[pipes.start], own_kg_s[pipes.end])
+        needed_kg_s = np.minimum(needed_kg_s, largest_flow_kg_s(district))
+        return np.asarray(needed_kg_s[:, None] <= catalogue_flows_kg_s(district))
 
     @cached_property
     def roughness_m(self) -> Floats:
-        own, new = roughness_m(self.district), self.district.settings.pipes.roughness_mm * MM
-        laid = np.where(self.district.pipes.existing, new, own)
-        return np.asarray(np.c_[np.tile(laid[:, None], len(self.district.catalogue)), own])
+        district, pipes = self.district, self.district.pipes
+        given_m = np.where(pipes.existing, np.nan, pipes.roughness_m)[:, None]
+        laid_m = given_or(given_m, catalogue_roughness_m(district))
+        return np.asarray(np.c_[laid_m, roughness_m(district)])
 
     def gradients_pa_m(self, state: State, among: Flags | bool = True) -> Floats:
         """Of some options, at this state's flows; zero for the others."""
@@ -118,14 +135,23 @@ class SizingProblem:
         return gradients
 
     def carries(self, flow_kg_s: Floats, state: State) -> Flags:
-        """The options that carry a flow within the limits of a state's case."""
-        outage = state.case.kind == "outage"
+        """The options that carry a flow within the limits of a state's case, at its pressures."""
+        outage, district = state.case.kind == "outage", self.district
         if outage not in self._capacities_kg_s:
-            settings = case_settings(self.district.settings, state.case)
+            bounds = {limit: self._bounds(limit, state.case) for limit in PIPE_LIMITS}
             self._capacities_kg_s[outage] = max_flow_kg_s(
-                self.options.diameter_m, self.roughness_m, settings
+                self.options.diameter_m, self.roughness_m, district.settings, bounds
             )
-        return abs(flow_kg_s[:, None]) <= self._capacities_kg_s[outage]
+        carrying = abs(flow_kg_s[:, None]) <= self._capacities_kg_s[outage]
+        rated_pa = district.catalogue.max_pressure_pa
+        weak = np.flatnonzero(rated_pa < district.settings.hydraulics.max_pressure_pa)
+        at_ends_pa = state.highest_pa[[district.pipes.start, district.pipes.end]]
+        carrying[:, weak] &= at_ends_pa.max(axis=0)[:, None] <= rated_pa[weak]
+        return carrying
+
+    def _bounds(self, limit: PipeLimit, case: Case) -> Floats:
+        by_size = np.tile(limit.by_size(self.district, case), (len(self.open), 1))
+        return np.column_stack([by_size, limit.bound(self.district, case)])
 
     def fitting(self, carrying: Flags) -> Flags:
         """The allowed options among those that carry a flow; the widest where none does."""
@@ -142,6 +168,17 @@ class SizingProblem:
         """For each pipe, the option of lowest score."""
         column = np.where(among, score, np.inf).argmin(axis=1)
         return np.where(column == len(self.district.catalogue), AS_IT_IS, column)
+
+    def smallest(self, among: Flags) -> Ints:
+        """For each pipe, the narrowest option; or where families compete, the cheapest."""
+        by_price = self.district.catalogue.has_families
+        return self.least(self.options.cost_eur_m if by_price else self.options.diameter_m, among)
+
+    def grown(self, size: Ints, fits: Flags) -> Ints:
+        """Each pipe's own option if that fits, and else the smallest later one that does."""
+        later = fits & (np.r_[np.arange(len(self.district.catalogue)), AS_IT_IS] > size[:, None])
+        stays = fits[np.arange(len(size)), size] | ~later.any(axis=1)
+        return np.where(stays, size, self.smallest(later))
 
     def simulate(self, network: Network, near: Simulation | None = None) -> Simulation:
         return simulate_cases(network, self.cases, self.existing, self.planned_w, near)

@@ -6,6 +6,7 @@ from twophase.model.arrays import Flags, Ints
 from twophase.model.design import Violation
 from twophase.simulation.capacity import load_share
 from twophase.simulation.hydraulics import FlowSensitivity
+from twophase.simulation.limits import BY_KIND, PipeLimit
 from twophase.sizing.prices import option_costs_eur
 from twophase.sizing.problem import SizingProblem, Trial
 from twophase.sizing.repair import enough_for_flows
@@ -21,13 +22,13 @@ def relieved(problem: SizingProblem, trial: Trial, spared: Flags | None = None) 
     latest, pipe_ids = trial, problem.district.pipes.id
     spared = np.zeros(len(pipe_ids), dtype=bool) if spared is None else spared
     for _ in range(_MOST_STEPS * bool(problem.topology.chords.any())):
-        on_pipes = (v for v in latest.simulation.violations if v.element == "pipe")
+        on_pipes = (
+            v for v in latest.simulation.violations if isinstance(BY_KIND[v.kind], PipeLimit)
+        )
         overloaded = [v for v in on_pipes if not v.preexisting or v.id in pipe_ids[spared]]
         if not overloaded:
             break
-        size = np.where(
-            spared, latest.size, np.maximum(latest.size, enough_for_flows(problem, latest))
-        )
+        size = np.where(spared, latest.size, enough_for_flows(problem, latest))
         if np.array_equal(size, latest.size):
             size = _relieving_sizes(problem, latest, overloaded[0], spared)
         if np.array_equal(size, latest.size):

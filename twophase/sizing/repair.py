@@ -20,7 +20,7 @@ def repaired(problem: SizingProblem, trial: Trial) -> Trial:
         now_and_then("Sizing: widening the pipes that break a limit")
         # Relaying a pipe that is overloaded today can overload another in its loop.
         holding = trial if trial.holds else holding
-        size = np.maximum(trial.size, enough_for_flows(problem, trial))
+        size = enough_for_flows(problem, trial)
         if np.array_equal(size, trial.size):
             for limit, state, _, preexisting in trial.simulation.breaches:
                 if limit is MAX_PRESSURE and not preexisting.all():
@@ -32,7 +32,7 @@ def repaired(problem: SizingProblem, trial: Trial) -> Trial:
 
 
 def enough_for_flows(problem: SizingProblem, trial: Trial) -> Ints:
-    return problem.least(problem.options.diameter_m, problem.fitting_all_cases(trial.simulation))
+    return problem.grown(trial.size, problem.fitting_all_cases(trial.simulation))
 
 
 def _enough_for_pressure(problem: SizingProblem, size: Ints, state: State) -> Ints:

@@ -35,4 +35,4 @@ def rounded_up(problem: SizingProblem) -> Ints:
     """An existing pipe stays for now: only the simulation can tell whether it must be relaid."""
     wide = problem.options.diameter_m >= continuous_diameters_m(problem)[:, None]
     wide[~problem.open] = True
-    return problem.least(problem.options.diameter_m, problem.fitting(wide))
+    return problem.smallest(problem.fitting(wide))

@@ -21,6 +21,7 @@ from twophase.model.errors import InputError, name_some
 from twophase.model.settings import Settings, nest
 from twophase.model.units import KW, MM
 from twophase.physics.pipe import carried_heat_w
+from twophase.physics.water import water_settings
 from twophase.simulation.capacity import max_flow_kg_s
 
 
@@ -39,6 +40,8 @@ def _imported(
     nodes, crs = _nodes(folder, said.notes)
     series = Series.read(folder)
     found = nest(series.settings(said.notes), crs)
+    heat = Settings.parse(overrides, found, "the sequences").temperatures
+    found["water"] = water_settings(heat.supply_c, heat.return_c)  # it turns flows into loads
     settings = Settings.parse(overrides, found, "the sequences")
     pipes = _pipes(folder, nodes, _capacities_kw(settings), said.notes)
     producers = folder.components["producers"]

@@ -1,6 +1,6 @@
 """From the layers' attribute columns to the columns of a district."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -8,29 +8,19 @@ import pandas as pd
 import shapely
 
 from twophase.io.gis.carried import matched_in, with_carried
+from twophase.io.gis.demand import DemandColumns, building_demand
+from twophase.io.gis.estimate import estimated_demand
 from twophase.io.gis.layers import Layer
 from twophase.io.gis.lines import LEVEL_COLUMNS, finite
 from twophase.io.gis.repairs import Record, places
+from twophase.io.gis.roads import CLASS_COLUMNS, TAG_COLUMNS
 from twophase.io.remarks import Remarks
-from twophase.io.tables.grid import plain_name
-from twophase.io.tables.units import stem_and_unit
-from twophase.model.arrays import Flags, Floats, Texts, given_or
+from twophase.model.arrays import Flags, Floats, Texts
 from twophase.model.errors import InputError, Problem, name_some, quoted
-from twophase.model.tables import Consumers, Pipes, Plants
-from twophase.model.units import HOURS_A_YEAR
+from twophase.model.tables import ESTIMATED, Consumers, Pipes, Plants
 
 _MOST_PEAK_KW = 5_000  # for the typical building; more suggests W or kWh
-
-
-@dataclass(frozen=True)
-class DemandColumns:
-    """Which columns give the buildings' demand."""
-
-    column: str
-    annual: bool
-    factor: float
-    hours_column: str | None
-    full_load_hours: float
+_DRAWN_TO_M = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,24 +40,36 @@ class Sites:
 
 
 def building_sites(
-    layer: Layer, demand: DemandColumns, id_column: str | None, record: Record
+    layer: Layer,
+    demand: DemandColumns,
+    assumptions: pd.DataFrame | None,
+    id_column: str | None,
+    record: Record,
 ) -> Sites:
-    """The buildings that have a demand and a place."""
+    """The buildings that have a demand and a place. With `assumptions`, it is estimated."""
     problems: list[Problem] = []
-    loads = _loads(layer, demand, problems, record)
-    own = {"id": _ids(layer, id_column, "b", record.notes), **loads}
+    ids = _ids(layer, id_column, "b", record.notes)
+    shapes = _mended(Sites(layer.file, layer.shapes, pd.DataFrame({"id": ids})), record).shapes
+    estimate = None if assumptions is None else estimated_demand(layer, shapes, assumptions, record)
+    own = {
+        "id": ids,
+        **building_demand(replace(layer, shapes=shapes), ids, demand, estimate, record),
+    }
     used = [layer.header(n) for n in (demand.column, demand.hours_column, id_column) if n]
-    table = with_carried(layer, Consumers, own, problems, record, used)
+    table = with_carried(layer, Consumers, own, problems, record, used, ("footprint",))
     if problems:
         raise InputError(problems)
-    sites, peak_kw = _mended(Sites(layer.file, layer.shapes, table), record), loads["peak_kw"]
-    placed = ~shapely.is_missing(sites.shapes)
-    sites.note(record, "no_demand", peak_kw == 0)
+    sites, peak_kw = Sites(layer.file, shapes, table), own["peak_kw"]
+    placed = ~shapely.is_missing(shapes)
+    estimated = np.asarray(table["demand_source"].str.startswith(ESTIMATED))
+    sites.note(record, "unheated", (peak_kw == 0) & estimated)
+    sites.note(record, "no_demand", (peak_kw == 0) & ~estimated)
     sites.note(record, "blank_demand", np.isnan(peak_kw))
     sites.note(record, "no_place", ~placed & (peak_kw > 0))
     sites = sites.take(placed & (peak_kw > 0))
     if not len(sites.shapes):
-        cause = f"no building has both a place and a demand in {quoted(demand.column)}"
+        where = f"in {quoted(demand.column)}" if demand.column else "or a heated footprint"
+        cause = f"no building has both a place and a demand {where}"
         raise InputError(Problem(cause, "Check the layer and the column.", layer.file))
     sites.note(record, "same_place", pd.Index(shapely.to_wkb(sites.shapes)).duplicated())
     if (typical_kw := sites.table["peak_kw"].median()) > _MOST_PEAK_KW or typical_kw < 0.5:
@@ -76,6 +78,12 @@ def building_sites(
             "must turn a peak column into kW, or an annual one into kWh."
         )
     return sites
+
+
+def footprint_texts(shapes: Any) -> Texts:
+    """For the map. Blank for a point."""
+    outlines = shapely.to_wkt(shapely.simplify(shapes, _DRAWN_TO_M), rounding_precision=1)
+    return np.where(shapely.area(shapes) > 0, outlines, "")
 
 
 def plant_sites(layer: Layer, record: Record) -> Sites:
@@ -100,7 +108,11 @@ def street_columns(layer: Layer, said: Remarks) -> pd.DataFrame:
     columns: dict[str, Any] = {"source_id": layer.labels}
     if name := layer.header("name", "street", "nam", "strasse", "straße"):
         columns["street"] = layer.table.cells[name]
-    read = [name, *map(layer.header, ("id", "osm_id", *LEVEL_COLUMNS)), *layer.place_columns]
+    for label, names in (("road", CLASS_COLUMNS), ("surface", ("surface",))):
+        if layer.header(*names):
+            columns[label] = layer.words(*names)
+    tags = ("id", "osm_id", "surface", *LEVEL_COLUMNS, *TAG_COLUMNS)
+    read = [name, layer.header(*CLASS_COLUMNS), *map(layer.header, tags), *layer.place_columns]
     headers = matched_in(layer, [Pipes.columns()["cost_factor"]], said, read)
     problems = headers.problems
     for column, match in headers.matches.items():
@@ -110,48 +122,6 @@ def street_columns(layer: Layer, said: Remarks) -> pd.DataFrame:
     if unread := [header for header in layer.table.cells if header not in (*read, *headers.used)]:
         said.notes.append(f"{layer.file}: not read: {name_some(unread, 12)}.")
     return pd.DataFrame(columns)
-
-
-def _loads(
-    layer: Layer, demand: DemandColumns, problems: list[Problem], said: Remarks
-) -> dict[str, Floats]:
-    header = layer.required(demand.column)
-    values = layer.numbers(header, problems) * _factor(layer, demand, said)
-    said.warnings += layer.table.doubts(header)
-    if plain_name(header) != plain_name(demand.column):
-        said.notes.append(f"{layer.file}: {quoted(header)} is read as {quoted(demand.column)}.")
-    problems += layer.problems(values < 0, f"{header} is negative", "Give a demand of 0 or more.")
-    hours = np.full(len(values), np.nan)
-    if demand.hours_column:
-        hours = layer.numbers(layer.required(demand.hours_column), problems)
-        wrong = (values > 0) & ((hours <= 0) | (hours > HOURS_A_YEAR))
-        cause = f"{demand.hours_column} is no number of full-load hours"
-        problems += layer.problems(wrong, cause, "Give 1 to 8,760 hours, or leave it blank.")
-    if not demand.annual:
-        return {"peak_kw": values} | ({"annual_kwh": values * hours} if demand.hours_column else {})
-    divisor = demand.hours_column or f"{demand.full_load_hours:,g} full-load hours"
-    said.notes.append(f"Each peak is the annual demand over {divisor}.")
-    hours = given_or(np.where(hours > 0, hours, np.nan), demand.full_load_hours)
-    return {"peak_kw": values / hours, "annual_kwh": values}
-
-
-def _factor(layer: Layer, demand: DemandColumns, said: Remarks) -> float:
-    """The user's, or else that of the unit in the column's name."""
-    unit, name = stem_and_unit(demand.column)[1], quoted(demand.column)
-    if unit.quantity not in ("power", "energy"):
-        return demand.factor
-    if (unit.quantity == "energy") != demand.annual and demand.factor == 1:
-        other = "--peak-column" if demand.annual else "--annual-column"
-        cause = f"the name {name} says that it holds {unit.quantity}"
-        raise InputError(Problem(cause, f"Give it as {other}, or rename it.", layer.file))
-    if demand.factor == 1 and unit.factor != 1:
-        said.notes.append(f"{layer.file}: {name} is multiplied by {unit.factor:g}, for its unit.")
-        return unit.factor
-    if not 0.1 < demand.factor / unit.factor < 10:
-        said.warnings.append(
-            f"--factor is {demand.factor:g}, but the unit of {name} asks for {unit.factor:g}."
-        )
-    return demand.factor
 
 
 def _ids(layer: Layer, column: str | None, prefix: str, notes: list[str]) -> Texts:

@@ -19,7 +19,15 @@ from twophase.model.errors import name_some
 from twophase.model.tables import Pipes
 
 _SAME_NODE_M = 1.0
-_STORED = ("dn", "inner_diameter_m", "loss_w_mk", "roughness_mm", "cost_factor", "replaceable")
+_STORED = (
+    "dn",
+    "family",
+    "inner_diameter_m",
+    "loss_w_mk",
+    "roughness_mm",
+    "cost_factor",
+    "replaceable",
+)
 _DECISIONS = ("capacity_kw", "max_added_kw", "supply_c", "mass_flow_kg_s")
 
 

@@ -183,6 +183,8 @@ def _columns(layer: Layer, sizes: SizeColumns, record: Record) -> tuple[pd.DataF
     unlisted = np.isnan(given_m) & ~np.isnan(dn) & ~np.isin(dn, default_catalogue().dn)
     record.add("unlisted_size", places(layer.shapes[unlisted]), layer.file, layer.labels[unlisted])
     own = {"dn": dn, "inner_diameter_m": np.where(unlisted, bore_m, given_m)}
+    if layer.design_sites and "family" in layer.table.cells:
+        own["family"] = layer.table.cells["family"]
     side = side_column(layer.table.cells)
     read = [*used, layer.header("id"), side and side[0]]
     table = with_carried(layer, Pipes, own, problems, record, read, _RESERVED)

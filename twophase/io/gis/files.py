@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,19 +16,14 @@ from pyproj.exceptions import CRSError
 from shapely.errors import ShapelyError
 
 from twophase.io.gis.datasets import OSM, SUFFIXES, Dataset, opened
+from twophase.io.gis.osm import OSM_LAYER, Box, osm_features
 from twophase.io.gis.sides import side_named
 from twophase.io.tables.text import decode
 from twophase.model.errors import InputError, Problem, name_some, quoted
 
 MOST_FEATURES = 500_000
 
-# OpenStreetMap's highways under which no pipe is laid, or which do not exist.
-_NO_STREETS = (
-    "motorway", "motorway_link", "proposed", "abandoned", "razed", "raceway", "steps", "corridor",
-    "elevator", "platform", "bus_stop", "services", "rest_area", "via_ferrata",
-)  # fmt: skip
 _ANY_BYTES = "ISO-8859-1"
-_OSM_TAGS = ("bridge", "tunnel", "layer")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,21 +38,34 @@ class Features:
 
 
 def read_features(
-    paths: Sequence[Path], shown: str, role: str, wanted: Sequence[str], key: str, notes: list[str]
+    paths: Sequence[Path],
+    shown: str,
+    role: str,
+    wanted: Sequence[str],
+    key: str,
+    notes: list[str],
+    box: Box | None = None,
 ) -> list[Features]:
     """The `wanted` layers of some files, or those that fit the role.
 
-    A primary key is no column to GDAL. It becomes one if it is called `key`.
+    A primary key is no column to GDAL. It becomes one if it is called `key`. Of an
+    OpenStreetMap extract, only what reaches into the `box` is read.
     """
     if not paths or any(path.suffix.lower() not in SUFFIXES for path in paths):
-        remedy = "Use GeoPackage, Shapefile (.shp), GeoJSON, a table, or .osm or .pbf for streets."
+        remedy = "Use GeoPackage, Shapefile (.shp), GeoJSON, a table, or .osm or .pbf."
         raise InputError(Problem("this kind of file is not supported", remedy, shown))
     try:
         with warnings.catch_warnings(), ExitStack() as stack:
             warnings.simplefilter("ignore")  # GDAL remarks on shapes that are repaired later
             datasets = [stack.enter_context(opened(path, notes)) for path in paths]
             if len(paths) == 1 and paths[0].suffix.lower() in OSM:
-                found = [Features(shown, "", _osm_streets(datasets[0], role, notes))]
+                found = [
+                    Features(
+                        shown,
+                        OSM_LAYER,
+                        osm_features(partial(_frame, datasets[0].source, bbox=box), shown, role),
+                    )
+                ]
             else:
                 chosen = _chosen_layers(datasets, shown, role, wanted, notes)
                 found = [_features(*layer, role, key, notes) for layer in chosen]
@@ -154,26 +163,6 @@ def _frame(source: str, **options: Any) -> Any:
     return pyogrio.read_dataframe(
         source, max_features=MOST_FEATURES + 1, on_invalid="ignore", use_arrow=False, **options
     )
-
-
-def _osm_streets(dataset: Dataset, role: str, notes: list[str]) -> Any:
-    if role != "streets":
-        cause = f"an OpenStreetMap extract can give the streets, but not the {role}"
-        raise InputError(Problem(cause, "Use a GeoPackage, GeoJSON or table.", dataset.name))
-    unfit = ", ".join(f"'{kind}'" for kind in _NO_STREETS)
-    ways = _frame(
-        dataset.source,
-        layer="lines",
-        where=f"highway IS NOT NULL AND highway NOT IN ({unfit})",
-        USE_CUSTOM_INDEXING="NO",  # an editor saves its nodes in any order
-    )
-    for tag in _OSM_TAGS:
-        ways[tag] = ways["other_tags"].fillna("").str.extract(f'(?:^|,)"{tag}"=>"([^"]*)"')[0]
-    notes.append(
-        f"{dataset.name}: {len(ways):,} ways with a highway tag are taken, but no motorways, steps "
-        "or planned roads. Credit OpenStreetMap contributors (ODbL) where you show them."
-    )
-    return ways[["osm_id", "name", "highway", *_OSM_TAGS, "geometry"]]
 
 
 def _texts(features: Any) -> dict[Any, list[str]]:

@@ -1,7 +1,8 @@
-"""`import_gis`: read the layers, bring them into metres, and build the district."""
+"""`import_gis` and `import_osm`: read the layers, bring them into metres, build the district."""
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,25 +10,32 @@ import pandas as pd
 import shapely
 
 from twophase.io.gis import attributes
+from twophase.io.gis.bounds import box_in_degrees, within_bounds
+from twophase.io.gis.datasets import OSM
+from twophase.io.gis.demand import DemandColumns
 from twophase.io.gis.existing import existing_pipes
+from twophase.io.gis.heights import with_heights
 from twophase.io.gis.layers import Layer, Source, read_layers
 from twophase.io.gis.lines import simple_lines
 from twophase.io.gis.network import Rules, network_tables
+from twophase.io.gis.obstacles import Obstacles
+from twophase.io.gis.options import demand_problems, layer_problems, rule_problems
+from twophase.io.gis.osm import OSM_CREDIT, OSM_LAYER
+from twophase.io.gis.pricing import with_prices
 from twophase.io.gis.projection import crs_name, in_metres, parse_crs
 from twophase.io.gis.repairs import Record
 from twophase.io.gis.sizes import SizeColumns
 from twophase.io.imported import ImportedDistrict, make_imported
+from twophase.io.prices.book import price_book
 from twophase.io.tables.raw import RawTable
 from twophase.model.errors import InputError, Problem, quoted
 from twophase.model.settings import Settings, nest
 from twophase.progress import log
 
-Data: TypeAlias = str | PathLike[str] | pd.DataFrame  # a file, or a GeoDataFrame
+File: TypeAlias = str | PathLike[str]
+Data: TypeAlias = File | pd.DataFrame  # a file, or a GeoDataFrame
 Names: TypeAlias = str | Sequence[str] | None
 Place: TypeAlias = Sequence[float]
-
-MOST_SNAP_M = 25
-MOST_CONNECTIONS = 4
 
 
 def import_gis(
@@ -57,8 +65,16 @@ def import_gis(
     existing_where: Names = None,
     snap: float = 1.0,
     max_distance: float | None = None,
-    connections: int = 1,
+    connections: int | None = None,
     optional: bool = False,
+    estimate_demand: bool = False,
+    join: Data | None = None,
+    join_on: str | None = None,
+    area: Data | None = None,
+    avoid: Data | None = None,
+    heights: File | None = None,
+    keep: Names = None,
+    prices: File | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> ImportedDistrict:
     """A district from streets, buildings and plants, each a file or a GeoDataFrame.
@@ -67,47 +83,84 @@ def import_gis(
     `plant` is one `(x, y)` or several, in the streets' coordinates. Distances are in metres.
     """
     rules = Rules(snap, np.inf if max_distance is None else max_distance, connections, optional)
-    _check_options(
-        rules, factor, (plants, plant), (peak_column, annual_column), (x_column, y_column)
-    )
     laid = (
         list(existing)
         if isinstance(existing, list | tuple)
         else [existing] * (existing is not None)
     )
-    if buildings is None or (streets is None and not laid):
-        raise InputError(
-            Problem("a layer is missing", "Give --buildings, and --streets or --existing.")
-        )
-    hours = Settings.parse(settings or {}).economics.full_load_hours
-    column = str(peak_column or annual_column)
-    demand = attributes.DemandColumns(column, not peak_column, factor, hours_column, hours)
+    problems = layer_problems(streets, laid, buildings, (plants, plant), (x_column, y_column))
+    problems += demand_problems(
+        (peak_column, annual_column), factor, estimate_demand, join, join_on
+    )
+    if problems := problems + rule_problems(rules, _all(keep)):
+        raise InputError(problems)
+    record = Record()
+    book, column = price_book(prices, record), peak_column or annual_column
+    hours = Settings.parse(settings or {}, book.settings).economics.full_load_hours
+    demand = DemandColumns(
+        column, not peak_column, factor, hours_column, hours, join, join_on or "id"
+    )
+    bounds = [Source("area", area), Source("avoid", avoid)]
+    marks = _read_all(bounds, record)
+    box = box_in_degrees(marks["area"]) if "area" in marks else None
     sources = [
-        Source("streets", streets, _all(streets_layer), _all(streets_where)),
+        Source("streets", streets, _all(streets_layer), _all(streets_where), box=box),
         *(Source("existing", data, _all(existing_layer), _all(existing_where)) for data in laid),
-        Source("buildings", buildings, _all(buildings_layer), _all(buildings_where), (column,),
-               (x_column, y_column), id_column or "id"),
+        Source("buildings", buildings, _all(buildings_layer), _all(buildings_where), _all(column),
+               (x_column, y_column), id_column or "id", box),
         Source("plants", plants, _all(plants_layer), _all(plants_where)),
     ]  # fmt: skip
-    record, given_crs = Record(), parse_crs(crs)
     layers = _read_all(sources, record) | ({} if plant is None else {"plants": _marked(plant)})
-    layers, target = in_metres(layers, given_crs, record.notes)
-    sites = attributes.building_sites(layers["buildings"], demand, id_column, record)
-    tables = _tables(layers, sites, SizeColumns(dn_column, diameter_column), rules, record)
-    record.summarise()
-    lines = " or ".join(
-        layer.file for key, layer in layers.items() if key not in ("buildings", "plants")
+    layers, target = in_metres(layers | marks, parse_crs(crs), record.notes)
+    layers, obstacles = within_bounds(layers, _all(keep), record)
+    assumptions = book.tables["demand"] if estimate_demand else None
+    sites = attributes.building_sites(layers["buildings"], demand, assumptions, id_column, record)
+    tables = _tables(
+        layers, sites, SizeColumns(dn_column, diameter_column), obstacles, rules, record
     )
+    tables = with_prices(tables, book, record)
+    tables["nodes"] = with_heights(tables["nodes"], heights, layers.values(), target, record)
+    record.summarise()
+    lines = (layer.file for key, layer in layers.items() if key.startswith(("streets", "existing")))
+    files = [source.path for source in (*sources, *bounds, Source("", join), Source("", heights))]
     return make_imported(
-        tables,
+        {**tables, "catalogue": book.catalogue},
         nest(settings or {}, {"map.crs": crs_name(target)} if target else {}),
         name="district",
         said=record,
-        sources=[source.path for source in sources if source.path],
-        origins={"pipes": lines, "consumers": sites.file, "plants": layers["plants"].file},
-        found={},
+        sources=filter(None, files),
+        origins={
+            "pipes": " or ".join(lines),
+            "consumers": sites.file,
+            "plants": layers["plants"].file,
+            "settings": "the prices",
+        },
+        found={**book.settings, **_credit(layers)},
         repairs=record.table(),
+        assumptions=book.tables,
     )
+
+
+def import_osm(
+    file: File,
+    plants: Data | None = None,
+    *,
+    plant: Place | Sequence[Place] | None = None,
+    **options: Any,
+) -> ImportedDistrict:
+    """A district from one OpenStreetMap extract, with estimated demand.
+
+    `plant` is one `(longitude, latitude)` or several. The `options` are those of `import_gis`.
+    """
+    if Path(file).suffix.lower() not in (*OSM, ".zip"):
+        remedy = "Give an .osm or .osm.pbf file, or use import gis."
+        raise InputError(Problem(f"{quoted(file)} is no OpenStreetMap extract", remedy))
+    return import_gis(file, file, plants, plant=plant, **{"estimate_demand": True, **options})
+
+
+def _credit(layers: Mapping[str, Layer]) -> dict[str, str]:
+    from_osm = any(layer.name == OSM_LAYER or layer.header("osm_id") for layer in layers.values())
+    return {"map.credit": OSM_CREDIT} if from_osm else {}
 
 
 def _all(names: Names) -> tuple[str, ...]:
@@ -118,6 +171,7 @@ def _tables(
     layers: Mapping[str, Layer],
     buildings: attributes.Sites,
     sizes: SizeColumns,
+    obstacles: Obstacles,
     rules: Rules,
     record: Record,
 ) -> dict[str, pd.DataFrame]:
@@ -130,7 +184,7 @@ def _tables(
     if laid := [layer for key, layer in layers.items() if key.startswith("existing")]:
         existing = existing_pipes(laid, sizes, buildings, plants, rules.snap_m, record)
     log.info("Joining the streets, and connecting %s buildings", f"{len(buildings.shapes):,}")
-    return network_tables(streets, existing, buildings, plants, rules, record)
+    return network_tables(streets, existing, buildings, plants, obstacles, rules, record)
 
 
 def _read_all(sources: Sequence[Source], record: Record) -> dict[str, Layer]:
@@ -158,27 +212,3 @@ def _marked(plant: Any) -> Layer:
         raise InputError(Problem(f"--plant is {quoted(plant)}", "Give two numbers, X,Y."))
     table = RawTable.from_frame("--plant", pd.DataFrame(index=range(len(xy))))
     return Layer(shapely.points(xy), table)
-
-
-def _check_options(
-    rules: Rules, factor: float, plants: Sequence[Any], demand: Sequence[Any], xy: Sequence[Any]
-) -> None:
-    def given(options: Sequence[Any]) -> int:
-        return sum(option is not None for option in options)
-
-    checks = [
-        (given(plants) == 1, "the plants must be given once",
-         "Use either --plants or --plant X,Y."),
-        (given(demand) == 1, "the demand must be given once",
-         "Use either --peak-column (kW) or --annual-column (kWh a year)."),
-        (given(xy) != 1, "only one coordinate column is named", "Use --x-column with --y-column."),
-        (0 < factor < np.inf, f"--factor is {factor:g}", "Give a number above 0."),
-        (0 <= rules.snap_m <= MOST_SNAP_M, f"--snap is {rules.snap_m:g}",
-         f"Give 0 to {MOST_SNAP_M} metres."),
-        (rules.max_distance_m > 0, f"--max-distance is {rules.max_distance_m:g}",
-         "Give a number of metres above 0."),
-        (rules.connections in range(1, MOST_CONNECTIONS + 1),
-         f"--connections is {rules.connections}", f"Give 1 to {MOST_CONNECTIONS}."),
-    ]  # fmt: skip
-    if problems := [Problem(cause, remedy) for holds, cause, remedy in checks if not holds]:
-        raise InputError(problems)

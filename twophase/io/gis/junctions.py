@@ -31,7 +31,7 @@ def join_where_touching(mesh: Mesh, record: Record) -> None:
 def note_open_gaps(mesh: Mesh, snap_m: float, record: Record) -> None:
     tip, own = mesh.tips()
     dead = (mesh.degree[tip] == 1) & (mesh.line[own] >= 0) & ~mesh.existing[own]
-    tip, own, _, foot = _misses(mesh, tip[dead], own[dead], max(OPEN_GAP_M, 2 * snap_m))
+    tip, own, _, foot = misses(mesh, tip[dead], own[dead], max(OPEN_GAP_M, 2 * snap_m))
     mesh.note(record, "open_gap", own, mesh.xy[tip], distance_m(mesh.xy[tip], foot))
 
 
@@ -86,13 +86,13 @@ def _split_at_crossings(mesh: Mesh, record: Record) -> None:
 
 
 def _close_near_misses(mesh: Mesh, snap_m: float, record: Record) -> bool:
-    tip, own, segment, foot = _misses(mesh, *mesh.tips(), snap_m)
+    tip, own, segment, foot = misses(mesh, *mesh.tips(), snap_m)
     mesh.note(record, "near_miss", own, mesh.xy[tip], distance_m(mesh.xy[tip], foot))
     mesh.merge(tip, mesh.cut(segment, foot, max(snap_m / 2, TOUCH_M)))
     return bool(len(tip))
 
 
-def _misses(mesh: Mesh, tip: Ints, own: Ints, reach_m: float) -> tuple[Ints, Ints, Ints, Floats]:
+def misses(mesh: Mesh, tip: Ints, own: Ints, reach_m: float) -> tuple[Ints, Ints, Ints, Floats]:
     """The tips that stop within reach of a street, to which no short way leads.
 
     With each come its own segment, the segment that it misses, and the nearest place on that.
@@ -113,6 +113,7 @@ def _misses(mesh: Mesh, tip: Ints, own: Ints, reach_m: float) -> tuple[Ints, Int
     ways = Ways(mesh, nearby)
     around = {index: ways.around(int(tip[index]), limit_m) for index in set(at.tolist())}
     way_m = [ways.to(around[i], s, xy) for i, s, xy in zip(at, segment, foot, strict=True)]
-    missed = np.flatnonzero(np.array(way_m) > limit_m)
+    allowed = ~mesh.obstacles.forbid(mesh.xy[tip[at]], foot)
+    missed = np.flatnonzero((np.array(way_m) > limit_m) & allowed)
     best = missed[best_by(at[missed], -distance_m(mesh.xy[tip[at]], foot)[missed])]
     return tip[at[best]], own[at[best]], segment[best], foot[best]

@@ -16,6 +16,7 @@ import shapely
 from twophase.io.archives import is_litter, unpacked
 from twophase.io.gis.datasets import SUFFIXES
 from twophase.io.gis.files import MOST_FEATURES, Features, read_features
+from twophase.io.gis.osm import Box
 from twophase.io.imported import checked_numbers
 from twophase.io.tables.files import SUFFIXES as TABLE_SUFFIXES
 from twophase.io.tables.files import read_table
@@ -39,6 +40,7 @@ class Source:
     columns: tuple[str, ...] = ()  # those that it must have, which help to find a table's header
     xy_columns: tuple[str | None, str | None] = (None, None)
     id_column: str = "id"
+    box: Box | None = None  # the part of an OpenStreetMap extract to read
 
     @property
     def path(self) -> Path | None:
@@ -123,7 +125,9 @@ def _read(source: Source, notes: list[str]) -> list[Layer]:
             return [
                 _from_table(source, files[0], sheet, notes) for sheet in source.layers or [None]
             ]
-        found = read_features(files, path.name, source.role, source.layers, source.id_column, notes)
+        found = read_features(
+            files, path.name, source.role, source.layers, source.id_column, notes, source.box
+        )
     return [_from_features(features, named=len(found) > 1) for features in found]
 
 

@@ -13,7 +13,7 @@ from twophase.io.gis.repairs import Record, places
 from twophase.model.arrays import Flags, Floats, Ints, Texts
 from twophase.model.errors import InputError, Problem
 
-_NO = ("", "no", "false", "f", "n", "0", "0.0", "nein", "none", "null", "building_passage")
+NO = ("", "no", "false", "f", "n", "0", "0.0", "nein", "none", "null", "building_passage")
 _BRIDGE = ("bridge", "brücke", "bruecke")
 LEVEL_COLUMNS = (*_BRIDGE, "tunnel", "layer")
 _LEVELS = range(-5, 6)
@@ -69,8 +69,6 @@ def simple_lines(layer: Layer, record: Record, bore_m: Floats | None = None) -> 
     note("empty_shape", feature[short & ~point], shapes[short & ~point])
     if short.all():
         raise InputError(Problem("it holds no lines", "Give a layer of lines.", layer.file))
-    if raised := int(shapely.has_z(layer.shapes).sum()):
-        record.notes.append(f"{layer.file}: the Z values of {raised:,} shapes were dropped.")
     feature = feature[~short]
     return Lines(
         shapes=shapes[~short],
@@ -102,8 +100,8 @@ def _parts(shapes: Any) -> tuple[Any, Ints]:
 
 def _levels(layer: Layer) -> Ints:
     """By OpenStreetMap's tags. In a CAD drawing `layer` is a name, which is ignored."""
-    bridge = ~np.isin(layer.words(*_BRIDGE), _NO)
-    tunnel = ~np.isin(layer.words("tunnel"), _NO)
+    bridge = ~np.isin(layer.words(*_BRIDGE), NO)
+    tunnel = ~np.isin(layer.words("tunnel"), NO)
     stated = pd.to_numeric(layer.words("layer"), errors="coerce")
     known = np.isin(stated, _LEVELS) & (stated != 0)
     if known.all():  # nothing would be on the ground

@@ -1,6 +1,6 @@
 """Lines as straight segments between shared points, and the few operations that change them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import networkx as nx
@@ -9,12 +9,14 @@ import shapely
 
 from twophase.graph.components import connected_components
 from twophase.io.gis.lines import Lines
+from twophase.io.gis.obstacles import Obstacles
 from twophase.io.gis.repairs import Record
 from twophase.model.arrays import Flags, Floats, Ints
 
 DECIMALS = 3  # points are kept to the millimetre
 TOUCH_M = 0.01  # closer than this is touching
-LINK, SERVICE = -1, -2  # in place of a line's index, for segments that the import adds
+# In place of a line's index, for segments that the import adds.
+LINK, SERVICE, INDOORS = -1, -2, -3
 
 
 @dataclass(eq=False)
@@ -25,6 +27,7 @@ class Mesh:
     xy: Floats
     ends: Ints  # by segment, its two points
     line: Ints  # by segment
+    obstacles: Obstacles = field(default_factory=Obstacles)
 
     @classmethod
     def of(cls, lines: Lines, nodes: Ints | None = None) -> Self:
@@ -57,6 +60,10 @@ class Mesh:
     @property
     def existing(self) -> Flags:
         return (self.line >= 0) & self.lines.existing[np.maximum(self.line, 0)]
+
+    @property
+    def mains(self) -> Flags:
+        return self.line > SERVICE
 
     @property
     def bore_m(self) -> Floats:
@@ -164,6 +171,21 @@ class Ways:
 
     def around(self, point: int, limit_m: float) -> dict[int, float]:
         return dict(nx.single_source_dijkstra_path_length(self.graph, point, cutoff=limit_m))
+
+    def between(self, point: int, other: int) -> float:
+        try:
+            return float(nx.bidirectional_dijkstra(self.graph, point, other)[0])
+        except nx.NetworkXNoPath:
+            return np.inf
+
+    def from_place(self, segment: int, xy: Floats, limit_m: float) -> dict[int, float]:
+        """Like `around`, from a place on a segment."""
+        found: dict[int, float] = {}
+        for end in self.mesh.ends[segment].tolist():
+            to_end_m = float(distance_m(self.mesh.xy[end], xy))
+            for point, metres in self.around(end, limit_m).items():
+                found[point] = min(found.get(point, np.inf), to_end_m + metres)
+        return found
 
     def to(self, around: dict[int, float], segment: int, xy: Floats) -> float:
         """From the centre of `around` to a place on a segment; infinite beyond its limit."""

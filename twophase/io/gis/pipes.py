@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from twophase.io.gis.mesh import DECIMALS, LINK, SERVICE, Mesh
+from twophase.io.gis.mesh import DECIMALS, INDOORS, LINK, SERVICE, Mesh
 from twophase.io.gis.repairs import Record
 from twophase.model.arrays import Flags, Ints, Texts, sum_by
 
@@ -36,7 +36,7 @@ def pipes_and_nodes(
             "length_m": sum_by(pipe, mesh.length_m, len(first)).round(DECIMALS),
             "status": np.where(existing, "existing", "candidate"),
             "kind": np.select(
-                [existing, line == LINK, line == SERVICE], ["existing", "link", "service"], "street"
+                [existing, line == LINK, line <= SERVICE], ["existing", "link", "service"], "street"
             ),
             "geometry": shapely.to_wkt(shapes, rounding_precision=DECIMALS),
         }
@@ -48,6 +48,8 @@ def pipes_and_nodes(
     ]
     nodes = pd.DataFrame({"id": names[points], "x": mesh.xy[points, 0], "y": mesh.xy[points, 1]})
     pipes = pipes.join(pd.concat(inherited)) if inherited else pipes
+    ground = np.select([line == SERVICE, line == INDOORS], ["garden", "indoors"], "")
+    pipes["surface"] = np.where(line <= SERVICE, ground, pipes.get("surface", ""))
     if STRETCH in pipes:
         pipes["length_m"] = (pipes["length_m"] * pipes.pop(STRETCH).fillna(1.0)).round(DECIMALS)
     if "booster_bar" in pipes:  # in one of the pipes that its line is split into

@@ -27,6 +27,15 @@ KINDS = {
     "stray_piece": (False, "a stray piece of street that no building needs was left out"),
     "near_wall": (False, "an existing pipe ends just short of a building, and serves it"),
     "no_demand": (False, "a building with zero demand was left out"),
+    "unheated": (False, "a shed, garage or other unheated building was left out"),
+    "no_street": (False, "a motorway, railway, river, stair or planned road was left out"),
+    "indoor": (False, "a way was left out where it is indoors"),
+    "underground": (False, "a tunnel or underground way was left out"),
+    "private": (False, "a private way was left out"),
+    "sidewalk": (False, "a path that only doubles a street was left out"),
+    "avoided_street": (False, "a street was cut where it is to be avoided"),
+    "short_link": (False, "a short candidate pipe off the streets saves a detour"),
+    "avoided": (True, "a building that only an avoided place leads to was left out"),
     "no_shape": (True, "a line whose shape is missing or unreadable was left out"),
     "outline": (True, "an area among the lines was replaced by its outline"),
     "open_gap": (True, "a dead end stops just short of another street, and is not joined to it"),
@@ -38,7 +47,7 @@ KINDS = {
     "not_served": (True, "a building's status is existing, but no existing pipe leads to it"),
     "moved_plant": (True, "a plant was moved onto the existing pipe that ends near it"),
     "long_service": (True, "a building or plant lies far from any street"),
-    "through_building": (True, "a service pipe crosses another building"),
+    "through_building": (True, "a service pipe crosses another building, a railway or a river"),
     "blank_demand": (True, "a building whose demand is blank was left out"),
     "no_place": (True, "a building without a shape or coordinates was left out"),
     "same_place": (True, "a building lies exactly on another, and both are kept"),
@@ -51,7 +60,7 @@ KINDS = {
     "out_of_reach": (True, "a building beyond the greatest distance was left out"),
 }  # fmt: skip
 # These may leave an existing network with less load, or more ways, than it really has.
-_WARNINGS = ("unfed_pipe", "not_served", "idle_end", "lost_consumer", "paired_lines")
+_WARNINGS = ("unfed_pipe", "not_served", "idle_end", "lost_consumer", "paired_lines", "avoided")
 
 
 @dataclass

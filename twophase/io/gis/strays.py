@@ -7,11 +7,14 @@ import numpy as np
 import shapely
 
 from twophase.io.gis.mesh import LINK, Mesh, closest_points, distance_m, nearest
+from twophase.io.gis.projection import FARTHEST_M
 from twophase.io.gis.repairs import Record
 from twophase.io.gis.services import nearest_segments
-from twophase.model.arrays import Flags, Ints, max_by, sum_by
+from twophase.model.arrays import Flags, Floats, Ints, max_by, sum_by
 
 _MOST_DETOUR_M = 30.0  # that passing over a component may add to a service pipe
+_MOST_DETOUR_IF_ENCLOSED_M = 80.0
+_BLOCKED_M = 200.0  # more bridge, so as not to cross an obstacle
 _APART_M = 200.0  # components that each have a plant and buildings need no longer bridge than this
 
 
@@ -22,7 +25,8 @@ def join_components(
     mesh: Mesh, buildings: Any, plants: Any, longest_m: float, record: Record
 ) -> None:
     """Afterwards the segment nearest to any building leads to a plant, if no gap is too long."""
-    _pass_over(mesh, buildings, plants, record)
+    while _pass_over(mesh, buildings, plants, record):
+        pass  # a building may now be nearest to another stray piece
     component = _segment_components(mesh)
     served, fed = (_counts(mesh, component, shapes) for shapes in (buildings, plants))
     needed = served + fed + sum_by(component, mesh.existing, len(fed)) > 0
@@ -49,7 +53,7 @@ def _counts(mesh: Mesh, component: Ints, shapes: Any) -> Ints:
     return np.bincount(component[nearest_segments(mesh, shapes)[0]], minlength=component.max() + 1)
 
 
-def _pass_over(mesh: Mesh, buildings: Any, plants: Any, record: Record) -> None:
+def _pass_over(mesh: Mesh, buildings: Any, plants: Any, record: Record) -> bool:
     """Drop the components whose buildings reach the main one with less pipe than a bridge takes."""
     component, shapes = _segment_components(mesh), mesh.shapes()
     count = component.max() + 1
@@ -58,15 +62,20 @@ def _pass_over(mesh: Mesh, buildings: Any, plants: Any, record: Record) -> None:
     pinned = _counts(mesh, component, plants) + sum_by(component, main | mesh.existing, count) > 0
     astray = ~pinned[component[segment]]
     if not astray.any():
-        return
+        return False
     home = component[segment[astray]]
     detour_m = nearest_segments(mesh, buildings[astray], main)[1] - own_m[astray]
     doubted = np.isin(component, home)
-    gap_m = -max_by(component[doubted], -nearest(shapes[doubted], shapes[main])[1], count)
+    _, bridge_m, blocked = _gaps(mesh, shapes[doubted], shapes[main])
+    gap_m = -max_by(component[doubted], -bridge_m - _BLOCKED_M * blocked, count)
+    # A courtyard is entered by its buildings' own pipes, and not by a main through one of them.
+    enclosed = gap_m > -max_by(component[doubted], -bridge_m, count)
     cheaper = sum_by(home, detour_m, count) <= gap_m
-    dropped = doubted & (cheaper & (max_by(home, detour_m, count) <= _MOST_DETOUR_M))[component]
+    most_m = np.where(enclosed, _MOST_DETOUR_IF_ENCLOSED_M, _MOST_DETOUR_M)
+    dropped = doubted & (cheaper & (max_by(home, detour_m, count) <= most_m))[component]
     _note_components(mesh, record, "passed_over", component, dropped)
     mesh.keep(~dropped)
+    return bool(dropped.any())
 
 
 def _bridges(
@@ -86,7 +95,9 @@ def _bridges(
         whole = all(count[side].any() for count in (served, fed) for side in (members, centre))
         limit_m = min(longest_m, _APART_M if whole else np.inf)
         bridge = (
-            None if members[main] else _shortest_gap(tree, members[component] & usable, limit_m)
+            None
+            if members[main]
+            else _shortest_gap(mesh, tree, members[component] & usable, limit_m)
         )
         if bridge is not None:
             bridges.append(bridge)
@@ -96,7 +107,18 @@ def _bridges(
     return bridges
 
 
-def _shortest_gap(tree: Any, inside: Flags, limit_m: float) -> _Bridge | None:
+def _gaps(mesh: Mesh, own: Any, others: Any) -> tuple[Ints, Floats, Flags]:
+    """From each segment to the nearest other: which, how far, and whether it is blocked."""
+    target, gap_m = nearest(own, others)
+    ends = closest_points(own, others[target])
+    return (
+        target,
+        np.where(mesh.obstacles.forbid(*ends), np.inf, gap_m),
+        mesh.obstacles.block(*ends),
+    )
+
+
+def _shortest_gap(mesh: Mesh, tree: Any, inside: Flags, limit_m: float) -> _Bridge | None:
     """Look in growing boxes, so that a small component never searches the whole town."""
     own = np.flatnonzero(inside)
     bounds, radius_m = shapely.total_bounds(tree.geometries[own]), 10.0
@@ -104,11 +126,12 @@ def _shortest_gap(tree: Any, inside: Flags, limit_m: float) -> _Bridge | None:
         found = tree.query(shapely.box(*(bounds + radius_m * np.array([-1, -1, 1, 1]))))
         others = np.sort(found[~inside[found]])
         if len(others):
-            target, gap_m = nearest(tree.geometries[own], tree.geometries[others])
-            best = gap_m.argmin()
-            if gap_m[best] <= min(radius_m, limit_m):
+            target, gap_m, blocked = _gaps(mesh, tree.geometries[own], tree.geometries[others])
+            weighed_m = np.where(gap_m <= limit_m, gap_m + _BLOCKED_M * blocked, np.inf)
+            best = weighed_m.argmin()
+            if min(weighed_m[best], limit_m) <= radius_m and np.isfinite(weighed_m[best]):
                 return int(own[best]), int(others[target[best]])
-        if radius_m >= limit_m:
+        if radius_m >= min(limit_m, 2 * FARTHEST_M):
             return None
         radius_m *= 4
 

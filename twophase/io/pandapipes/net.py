@@ -14,6 +14,7 @@ from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 
 from twophase.model.arrays import Floats, Ints, best_by, given_or, ratio
 from twophase.model.units import BAR, MM
+from twophase.physics.sizes import fittings_factor
 from twophase.simulation.state import State
 
 _KELVIN = 273.15
@@ -102,6 +103,7 @@ def _add_pipes(net: Any, state: State) -> None:
     up, down = np.where(forward, pipes.start, pipes.end), np.where(forward, pipes.end, pipes.start)
     lift_pa = np.where(forward, 0.5, -0.5) * state.booster_pa
     moving = state.summed_flow_kg_s != 0
+    loss_w_mk = network.loss_w_mk / fittings_factor(state.district)  # over the equivalent length
     losing = (True, state.district.settings.pipes.return_losses)
     ends = (up, down), (down + count, up + count)
     for line, loses, (start, end) in zip(_LINES, losing, ends, strict=True):
@@ -114,7 +116,7 @@ def _add_pipes(net: Any, state: State) -> None:
             network.diameter_m / MM,
             k_mm=network.roughness_m / MM,
             loss_coefficient=_throttles(state, lift_pa),
-            u_w_per_m2k=loses * network.loss_w_mk / (np.pi * network.diameter_m),
+            u_w_per_m2k=loses * loss_w_mk / (np.pi * network.diameter_m),
             text_k=state.case.ambient_c + _KELVIN,
             name=names,
             in_service=moving,

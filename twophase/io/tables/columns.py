@@ -12,6 +12,7 @@ from twophase.io.tables.headers import OWN, Headers, Match, exact_headers, match
 from twophase.io.tables.raw import RawTable
 from twophase.model.arrays import Flags, Floats, Texts, given_or
 from twophase.model.errors import Problem, name_some, quoted, suggestion
+from twophase.model.settings import FORMAT_VERSION
 from twophase.model.tables import PERIOD_LOAD, PERIOD_RETURN, Column, Table
 
 T = TypeVar("T", bound=Table)
@@ -19,7 +20,17 @@ T = TypeVar("T", bound=Table)
 _TRUE = {"true", "yes", "y", "1", "1.0", "x", "ja", "wahr", "oui", "vrai"}
 _BY_PERIOD = (PERIOD_LOAD, PERIOD_RETURN)
 _DN = re.compile(r"^dn[\s_-]*", re.IGNORECASE)
-_LABELS = ("kind", "street")  # which twophase writes itself
+# Carried through like a user's own, though twophase writes them.
+_LABELS = (
+    "kind",
+    "street",
+    "road",
+    "surface",
+    "use",
+    "floor_area_m2",
+    "demand_source",
+    "footprint",
+)
 _FALSE = {"", "false", "no", "n", "0", "0.0", "nein", "falsch", "non", "faux"}
 
 
@@ -27,13 +38,22 @@ class ColumnReader:
     """Reads the columns of one table. A bad cell gets a harmless stand-in, so that checks go on."""
 
     def __init__(
-        self, kind: type[Table], raw: RawTable, problems: list[Problem], said: Remarks
+        self,
+        kind: type[Table],
+        raw: RawTable,
+        problems: list[Problem],
+        said: Remarks,
+        version: object = None,
     ) -> None:
+        """`version` is the format that the table's folder states."""
         self.raw, self.problems, self.said = raw, problems, said
         self.results = [h for h in raw.cells if plain_name(h) in kind.result_columns]
         # A user's table may have a column of such a name by chance, but not most of them.
         self.is_result = 2 * len(self.results) > len(kind.result_columns)
-        self.columns = list(kind.columns().values())
+        # In a table that an earlier release stored, a newer column is the user's own.
+        known = version if raw.as_written and isinstance(version, int) else FORMAT_VERSION
+        self.columns = [column for column in kind.columns().values() if column.since <= known]
+        self.newer = [raw.header(c.name) for c in kind.columns().values() if c.since > known]
         self.headers = self._matched(self.columns)
         self.used = self.headers.used
         self.ids = self.text("id")
@@ -73,14 +93,14 @@ class ColumnReader:
         raw, own = self.raw, {}
         for header in (h for h in raw.cells if h not in self.used):
             name = header
-            if header in self.results:
-                if self.is_result:
-                    continue
+            if header in self.results and self.is_result:
+                continue
+            if header in (*self.results, *self.newer):
                 while name in raw.cells:
                     name = OWN + name
                 self.said.notes.append(f"{raw.file}: {quoted(header)} is kept as {quoted(name)}.")
             own[name] = raw.cells[header]
-        unread = [h for h in own if h not in _LABELS and not h.startswith(OWN)]
+        unread = [h for h in own if h not in _LABELS and not f"{h}_".startswith(OWN)]
         if unread and not raw.as_written:
             self.said.notes.append(
                 f"{raw.file}: not read, but carried through: {name_some(unread, 12)}."

@@ -24,6 +24,9 @@ _SYNONYMS = {
     "dn": "nominaldiameter nominalsize nennweite",
     "inner_diameter_m": "bore internaldiameter insidediameter innendurchmesser",
     "jacket_diameter_m": "jacket casingdiameter",
+    "max_velocity_m_s": "vmax maximumvelocity",
+    "max_temperature_c": "tmax maxtemp maximumtemperature",
+    "max_pressure_bar": "pmax maximumpressure",
     "loss_w_mk": "heatloss",
     "roughness_mm": "rauheit rauigkeit",
     "peak_kw": "peakload peakdemand peakpower heatload heizlast",
@@ -43,7 +46,7 @@ _SYNONYMS = {
 }
 # Names that may mean something else, so that they get a warning and no more.
 _VAGUE = {"inner_diameter_m": ("diameter", "durchmesser"), "annual_kwh": ("demand", "heatdemand")}
-_USUAL_WITHOUT_UNIT = ("temperature", "time", "share")
+_USUAL_WITHOUT_UNIT = ("temperature", "time", "share", "velocity")
 # A column in the unit of one of these is likely to be it. A plant without them changes a design.
 _DECISIVE_BY_UNIT = ("capacity_kw", "heat_cost_eur_kwh", "invest_eur_kw")
 _LIKELY_BY_UNIT = ("annual_kwh", "supply_c", "return_c", "mass_flow_kg_s")

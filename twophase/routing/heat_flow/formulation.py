@@ -8,12 +8,14 @@ import numpy as np
 
 from twophase.economics.items import Basis
 from twophase.routing.problem import HeatFlowProblem
-from twophase.simulation.limits import MAX_PRESSURE, MIN_PRESSURE, Limit, Omissions
+from twophase.simulation.limits import MAX_PRESSURE, MAX_TEMPERATURE, MIN_PRESSURE, Limit, Omissions
 from twophase.solvers.milp import Milp
 
 # At real prices, the data holds an estimate of pumping.
 _UNSEEN: list[Basis | Limit] = [Basis.ELECTRICITY, MAX_PRESSURE, MIN_PRESSURE]
-OMITTED: Omissions = dict.fromkeys(_UNSEEN, "the model has no pressures")
+OMITTED: Omissions = dict.fromkeys(_UNSEEN, "the model has no pressures") | {
+    MAX_TEMPERATURE: "no route changes the supply temperature"
+}
 
 
 def printed_milp(problem: HeatFlowProblem) -> Milp:

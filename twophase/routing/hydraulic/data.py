@@ -10,6 +10,7 @@ from twophase.graph.components import connected_components, reached
 from twophase.model.arrays import Flags, Floats, sum_by
 from twophase.model.cases import load_cases
 from twophase.model.district import District
+from twophase.physics.sizes import equivalent_length_m
 from twophase.routing.generation import CapacityCost
 from twophase.routing.heat_data import heat_flow_problem
 from twophase.routing.hydraulic.linearised import LinearisedCase
@@ -23,7 +24,7 @@ from twophase.routing.hydraulic.problem import (
     Origin,
 )
 from twophase.routing.task import RoutingTask
-from twophase.simulation.limits import GRADIENT
+from twophase.simulation.limits import GRADIENT, case_settings
 
 _MOST_PERIODS = 3  # each is a further set of flows; the simulation checks all
 
@@ -89,7 +90,9 @@ class HydraulicData:
         largest_kg_s = self._by_case("largest_kg_s")[0]
         return Cases(
             outage=np.array([line.case.kind == "outage" for line in self.lines]),
-            steepest_pa_m=np.array([GRADIENT.bound(self.district, c.case) for c in self.lines]),
+            steepest_pa_m=np.array(
+                [GRADIENT.most(case_settings(self.district.settings, c.case)) for c in self.lines]
+            ),
             sizing_share=largest_kg_s[0] / largest_kg_s,
         )
 
@@ -133,7 +136,7 @@ class HydraulicData:
             end=pipes.end,
             new=~pipes.existing,
             sized=pipes.sized,
-            length_m=pipes.length_m,
+            length_m=equivalent_length_m(self.district),
             fixed_eur=priced_edges.fixed_eur[:count]
             + self._unpaid_eur(loss_kw[:, None], loss_kg_s[:, None]),
             slope_eur=kw * priced_edges.slope_eur[:count],

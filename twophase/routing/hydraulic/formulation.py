@@ -10,11 +10,14 @@ from twophase.model.arrays import Flags, Floats, sum_by
 from twophase.routing.hydraulic.connectivity import Connectivity
 from twophase.routing.hydraulic.decisions import Decisions
 from twophase.routing.hydraulic.problem import HydraulicProblem
-from twophase.simulation.limits import Omissions
+from twophase.simulation.limits import MAX_TEMPERATURE, Omissions
 from twophase.solvers.linear import ZERO, Linear
 from twophase.solvers.milp import Milp
 
-OMITTED: Omissions = {Basis.ELECTRICITY: "flow times head is not linear"}
+OMITTED: Omissions = {
+    Basis.ELECTRICITY: "flow times head is not linear",
+    MAX_TEMPERATURE: "no route changes the supply temperature",
+}
 
 # A pipe can run beyond its limit; a plant cannot.
 _PLANT_OVERLOAD = 10.0

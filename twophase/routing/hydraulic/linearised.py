@@ -13,14 +13,13 @@ from twophase.model.district import District, matched
 from twophase.model.units import GRAVITY_M_S2, KW
 from twophase.physics import pipe
 from twophase.physics.simultaneity import coincident_share, part_load_share
-from twophase.physics.sizes import bore_m, roughness_m
+from twophase.physics.sizes import bore_m, equivalent_length_m, roughness_m
 from twophase.physics.temperatures import DesignPoint
 from twophase.routing.hydraulic.problem import KPA
 from twophase.routing.problem import LEAST_LOAD_KW
 from twophase.routing.task import RoutingTask
-from twophase.simulation.capacity import catalogue_flows_kg_s
+from twophase.simulation.capacity import largest_flow_kg_s
 from twophase.simulation.limits import MAX_PRESSURE, MIN_PRESSURE
-from twophase.simulation.network import LEAST_LENGTH_M
 from twophase.simulation.state import State
 from twophase.simulation.supply import booster_pa
 from twophase.simulation.violations import NO_NETWORK, SOLVER_TOLERANCE, state_in
@@ -60,7 +59,7 @@ class LinearisedCase:
         # By consumer: equation (1a).
         load_w = np.maximum(case.load_w, LEAST_LOAD_KW * KW)
         self.nominal_draw_kg_s: Floats = load_w / self.point.consumer_w_per_kg_s
-        self.largest_kg_s = float(catalogue_flows_kg_s(task.district, case)[-1])
+        self.largest_kg_s = largest_flow_kg_s(task.district, case)
 
     @cached_property
     def draw_kg_s(self) -> Floats:
@@ -129,7 +128,7 @@ class LinearisedCase:
         usual = np.average(flow / full, weights=weights) if len(flow) else 1
         nominal = np.maximum(flow, _LEAST_NOMINAL * np.clip(usual, 0.01, 1.0) * full)
         diameter_m = given_or(self.latest.by("pipes", "network.diameter_m"), bore_m(district))
-        length_m = np.maximum(district.pipes.length_m, LEAST_LENGTH_M)
+        length_m = equivalent_length_m(district)
 
         def drop_kpa(flow: Floats) -> Floats:
             steep = pipe.gradient_pa_m(flow, diameter_m, roughness_m(district), district.settings)

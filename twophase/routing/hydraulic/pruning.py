@@ -27,7 +27,7 @@ def on_shortest_paths(district: District) -> Flags:
     kept = pipes.existing.copy()
     # Each metre counts a little, so that streets of no length cannot make a tie.
     length_m = pipes.length_m[streets] + 1e3 * _TIE_M
-    length_m += _SERVICE_M * (pipes.extra.get("kind", pipes.status) == "service")[streets]
+    length_m += _SERVICE_M * (pipes.label("kind") == "service")[streets]
     kept[streets] = _between(terminal, pipes.start[streets], pipes.end[streets], length_m)
     return kept
 

@@ -5,6 +5,7 @@ import numpy as np
 from twophase.graph.paths import along_pipes
 from twophase.model.cases import load_cases
 from twophase.model.district import District
+from twophase.physics.sizes import fittings_factor
 from twophase.routing.task import RoutingTask
 
 _USUAL_PA_M = 100.0  # a common design gradient
@@ -22,7 +23,7 @@ def targets_pa_m(task: RoutingTask) -> list[float]:
     heads_pa = [state.component_head_pa.max() for state in task.existing.states]
     head_pa = max([limits.substation_pa, *heads_pa])
     room_pa = limits.max_pressure_pa - limits.static_pressure_pa - head_pa
-    both_lines_m = 2 * _DETOUR * _farthest_m(district, task.failing)
+    both_lines_m = 2 * _DETOUR * fittings_factor(district) * _farthest_m(district, task.failing)
     targets = [share * min(_USUAL_PA_M, steepest / 2) for share in _FLATTER]
     return [target for target in targets if target * both_lines_m <= room_pa] or targets[-1:]
 

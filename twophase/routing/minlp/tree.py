@@ -10,7 +10,7 @@ import numpy as np
 
 from twophase.graph.forest import Forest, spanning_forest
 from twophase.model.arrays import Flags, Floats, Ints, given_or, sum_by
-from twophase.model.district import District, min_supply_c, part_of, return_c
+from twophase.model.district import District, max_supply_c, min_supply_c, part_of, return_c
 
 # The plant's water is this much warmer than any consumer needs, or its flow would have no bound.
 HEADROOM_K = 0.1
@@ -39,7 +39,7 @@ class RootedDistrict:
         self.return_k = return_c(district) - self.ambient_c
         self.held_k = given_or(min_supply_c(district) - self.ambient_c, -np.inf)
         self.plant_k = np.maximum(np.maximum(self.return_k, self.held_k), 0.0) + HEADROOM_K
-        self.hottest_k = settings.temperatures.max_supply_c - self.ambient_c
+        self.hottest_k = max_supply_c(district) - self.ambient_c
         reached = np.isin(consumers.node, np.r_[self.root, self.forest.order])
         self.required: Flags = ~consumers.optional
         servable = reached & (self.plant_k <= self.hottest_k)

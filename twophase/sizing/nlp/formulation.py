@@ -15,10 +15,11 @@ from twophase.model.cases import Case
 from twophase.model.units import BAR, KW
 from twophase.physics import pipe
 from twophase.physics.pipe import Value
-from twophase.simulation.capacity import load_share, max_flow_kg_s
+from twophase.simulation.capacity import load_share, own_flows_kg_s
 from twophase.simulation.dispatch_merit import MARGIN
 from twophase.simulation.limits import (
     MAX_PRESSURE,
+    MAX_TEMPERATURE,
     MIN_PRESSURE,
     PIPE_LIMITS,
     UNSUPPLIED,
@@ -38,6 +39,7 @@ OMITTED: Omissions = {
     Basis.CONSUMER: "the consumers are given",
     Basis.PLANT_INVESTMENT: "the capacities are those that routing planned",
     UNSUPPLIED: "the route is given",
+    MAX_TEMPERATURE: "each pipe stays within its family",
     MIN_PRESSURE: "height sets it; the simulation judges the result",
 }
 
@@ -142,12 +144,10 @@ class SizingNlp:
         """Where a period or an outage loads a pipe more than the peak, that flow must fit too."""
         peak, *others = self.start.simulation.states
         used = np.max([0 * peak.flow_kg_s, *map(load_share, others)], axis=0)
-        off_peak_kg_s = used * max_flow_kg_s(
-            peak.network.diameter_m, peak.network.roughness_m, self.settings
-        )
+        off_peak_kg_s = used * own_flows_kg_s(peak.network, peak.case)
         larger = ((used > load_share(peak)) & self.position.free & (used <= 1))[self.pipes]
         for limit in PIPE_LIMITS:
-            if np.isfinite(limit.most(self.settings)):
+            if np.isfinite(limit.bound(peak.district, peak.case)).any():
                 self._at_most(limit, self._along_pipes(limit.law, self.design_kg_s), self.pipes)
                 off_peak = self._along_pipes(limit.law, constant(off_peak_kg_s[self.pipes]))
                 self._at_most(limit, pick(off_peak, larger), self.pipes[larger])

@@ -97,10 +97,11 @@ def around_routing(problem: SizingProblem, holding: Ints, count: int) -> Windows
 
     A window moves up until it reaches the size in `holding`, so that some point in it is feasible.
     """
-    diameters = problem.district.catalogue.inner_diameter_m
-    wanted_m = continuous_diameters_m(problem)
-    nearest = abs(diameters - wanted_m[:, None]).argmin(axis=1)
-    top = np.maximum(nearest + 1, holding)
+    family = _family_rows(problem, holding)
+    diameters = problem.district.catalogue.inner_diameter_m[family]
+    nearest = abs(diameters - continuous_diameters_m(problem)[:, None]).argmin(axis=1)
+    above = family[np.arange(len(family)), np.minimum(nearest + 1, family.shape[1] - 1)]
+    top = np.maximum(above, holding)
     if count == 3:
         # The smooth maximum never quite reaches the largest size, so that one needs room to spare.
         peak = problem.trial(holding).simulation.peak
@@ -115,10 +116,20 @@ def below(problem: SizingProblem, size: Ints, among: Flags) -> Windows:
     return replace(windows, columns=np.where(among[:, None], windows.columns, size[:, None]))
 
 
+def _family_rows(problem: SizingProblem, size: Ints) -> Ints:
+    """By pipe: the catalogue's rows of its family, filled up with the last of them."""
+    family = problem.district.catalogue.family
+    rows = [np.flatnonzero(family == name) for name in family]
+    longest = max(map(len, rows))
+    return np.array([np.pad(own, (0, longest - len(own)), "edge") for own in rows])[size]
+
+
 def _windows(problem: SizingProblem, size: Ints, top: Ints, count: int) -> Windows:
-    last = len(problem.district.catalogue) - 1
-    count = min(count, max(last + 1, 2))
-    top = np.minimum(np.maximum(top, count - 1), last)
-    columns = np.maximum(top[:, None] + np.arange(1 - count, 1), 0)
+    """They stay within the family of `size`, whose rows differ in nothing but their size."""
+    family = _family_rows(problem, size)
+    count, last = min(count, max(family.shape[1], 2)), family.argmax(axis=1)
+    place = np.minimum(np.maximum((family < top[:, None]).sum(axis=1), count - 1), last)
+    places = np.maximum(place[:, None] + np.arange(1 - count, 1), 0)
+    columns = np.take_along_axis(family, places, axis=1)
     settled = ~problem.open | (size == AS_IT_IS)
     return Windows(problem.options, np.where(settled[:, None], size[:, None], columns))

@@ -34,6 +34,7 @@ for (const layer of Object.values(layers)) {
   layer.rows = new Map(layer.ids.map((id, row) => [id, row]));
   layer.boxes = layer.shapes.map((shape) => boxOf([shape]));
 }
+const indoors = new Set(layers.pipe.indoors);
 const brokenPlaces = data.broken.map(([name, id]) =>
   middleOf(layers[name].shapes[layers[name].rows.get(id)]));
 
@@ -50,12 +51,16 @@ function rowsWithin(layer, left, top, right, bottom, rows = layer.ids.keys()) {
 
 const inView = (layer, rows) => rowsWithin(layer, -20, -20, view.width + 20, view.height + 20, rows);
 
+function trace(shape) {
+  pen.beginPath();
+  for (let i = 0; i < shape.length; i += 2) pen.lineTo(screenX(shape[i]), screenY(shape[i + 1]));
+}
+
 // One stroke for each line: a single path of thousands takes far longer to fill.
 function drawLine(shape, colour, width) {
   pen.strokeStyle = colour;
   pen.lineWidth = width;
-  pen.beginPath();
-  for (let i = 0; i < shape.length; i += 2) pen.lineTo(screenX(shape[i]), screenY(shape[i + 1]));
+  trace(shape);
   pen.stroke();
 }
 
@@ -102,8 +107,10 @@ function drawPipes(thickness) {
   }
   if (isShown("unbuilt")) for (const row of inView(unbuilt)) drawLine(unbuilt.shapes[row], "#ccd2d9", 1);
   for (const row of inView(pipe).sort((a, b) => classes[a] - classes[b])) {
-    drawLine(pipe.shapes[row], legend[classes[row]][1], widthOf(row));
+    pen.setLineDash(indoors.has(row) ? [1, 4] : []);
+    drawLine(pipe.shapes[row], legend[classes[row]][1], indoors.has(row) ? 1.2 : widthOf(row));
   }
+  pen.setLineDash([]);
 }
 
 function drawPicked() {
@@ -121,8 +128,9 @@ function clear(sharpness) {
 
 function drawNetwork() {
   // Marks shrink as the view gets crowded.
-  const room = (view.scale / view.whole) * view.width / Math.sqrt(layers.pipe.ids.length + layers.unbuilt.ids.length + 1);
+  const room = (view.scale / view.whole) * view.width / Math.sqrt(layers.pipe.ids.length + 1);
   const thickness = Math.min(5, Math.max(1.4, room / 7));
+  drawFootprints();
   drawPipes(thickness);
   if (isShown("consumer")) {
     const { consumer, left_out: leftOut } = layers;
@@ -133,6 +141,7 @@ function drawNetwork() {
   if (isShown("broken")) {
     for (const place of brokenPlaces) drawDot(place, 2 * thickness, null, "#e0190c", thickness / 3);
   }
+  if (isShown("labels")) drawLabels();
   drawPlants(layers.site, "#fff");
   drawPlants(layers.plant, "#c8402b");
 }

@@ -7,6 +7,7 @@ const LAYER_NAMES = {
 };
 const REACH_PX = 8;
 const everything = boxOf(Object.values(layers).flatMap((layer) => layer.shapes));
+const network = layers.pipe.ids.length ? boxOf([layers.pipe, layers.plant, layers.consumer].flatMap((layer) => layer.shapes)) : everything;
 
 function element(tag, ...children) {
   const made = document.createElement(tag);
@@ -37,7 +38,7 @@ function centreOn(box, scale) {
 }
 
 function zoom(factor, x = view.width / 2, y = view.height / 2) {
-  const scale = Math.min(Math.max(view.scale * factor, view.whole / 2), view.whole * 1000);
+  const scale = Math.min(Math.max(view.scale * factor, Math.min(view.whole, scaleToFit(everything)) / 2), view.whole * 1000);
   view.x += (x - view.width / 2) * (1 / view.scale - 1 / scale);
   view.y += (y - view.height / 2) * (1 / view.scale - 1 / scale);
   view.scale = scale;
@@ -111,7 +112,7 @@ function resize() {
   if (!canvas.clientWidth) return;
   const zoomed = view.scale / view.whole;
   Object.assign(view, { width: canvas.clientWidth, height: canvas.clientHeight });
-  view.whole = scaleToFit(everything);
+  view.whole = scaleToFit(network);
   view.scale = view.whole * zoomed;
   draw();
 }
@@ -156,7 +157,8 @@ canvas.addEventListener("keydown", (event) => {
 
 document.getElementById("zoom-in").addEventListener("click", KEYS["+"]);
 document.getElementById("zoom-out").addEventListener("click", KEYS["-"]);
-document.getElementById("zoom-all").addEventListener("click", () => centreOn(everything, view.whole));
+document.getElementById("zoom-all").addEventListener("click", () => centreOn(everything, scaleToFit(everything)));
+document.getElementById("zoom-network").addEventListener("click", () => centreOn(network, view.whole));
 for (const control of document.querySelectorAll("#colouring, [data-show]")) {
   control.addEventListener("change", () => { showLegend(); draw(); });
 }
@@ -173,5 +175,5 @@ window.addEventListener("beforeprint", () => { pick(null); draw(3); });
 window.addEventListener("resize", resize);
 
 showLegend();
-centreOn(everything, view.whole);
+centreOn(network, view.whole);
 resize();

@@ -1,14 +1,14 @@
-"""The commands `import gis`, `import topotherm`, `import dhnx` and `export`."""
+"""The commands `import osm`, `gis`, `topotherm` and `dhnx`."""
 
 import textwrap
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import twophase
-from twophase.cli.common import DistrictArgument, OutOption, SetOption, overrides, remarks, say
-from twophase.cli.plan import OutagesOption, RoutingOption, outage_count
+from twophase.cli.common import OutOption, SetOption, overrides, remarks, say
 from twophase.io.folders import check_target
 from twophase.model.errors import InputError, Problem, quoted
 
@@ -23,15 +23,13 @@ OptionalOption = Annotated[
 
 def register(app: typer.Typer) -> None:
     importing = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
-    for command in (gis, topotherm, dhnx):
+    for command in (osm, gis, topotherm, dhnx):
         importing.command()(command)
     app.add_typer(
-        importing, name="import", help="Make a district from GIS files or another tool's."
+        importing,
+        name="import",
+        help="Make a district from OpenStreetMap, GIS files or another tool's.",
     )
-    exporting = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
-    for writer in (pandapipes, milp):
-        exporting.command()(writer)
-    app.add_typer(exporting, name="export", help="Write a design or a model for another tool.")
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -43,6 +41,55 @@ WhereOption = Annotated[
     list[str] | None, _option("C=V,V", "Only the features with these values; or C!=V. Repeatable.")
 ]
 
+PlantsOption = Annotated[Path | None, _option("F", "The plants' sites.")]
+PeakOption = Annotated[str | None, _option("C", "The buildings' peak load in kW.")]
+AnnualOption = Annotated[str | None, _option("C", "Or their demand in kWh a year.")]
+FactorOption = Annotated[float, _option("K", "Multiplies the demand: 1000 for MW or MWh.")]
+JoinOption = Annotated[Path | None, _option("TABLE", "Known demand, which wins over any other.")]
+JoinOnOption = Annotated[str | None, _option("C", "Its column with the buildings' ids.")]
+AreaOption = Annotated[Path | None, _option("F", "Polygons that bound the study.")]
+AvoidOption = Annotated[Path | None, _option("F", "Areas or lines that no pipe may cross.")]
+HeightsOption = Annotated[Path | None, _option("F", "A terrain model, as a GeoTIFF.")]
+KeepOption = Annotated[
+    list[str] | None, _option("KIND", "Allow indoor, underground, private or sidewalk ways.")
+]
+PricesOption = Annotated[
+    str | None, _option("NAME|FOLDER", "de2026 (default), de2026-families, examples, or your own.")
+]
+DistanceOption = Annotated[
+    float | None, _option("METRES", "Leave out buildings that need a longer pipe off the streets.")
+]
+ConnectionsOption = Annotated[
+    int | None, _option("N", "The most candidate service pipes for a building.")
+]
+
+
+def osm(
+    file: Annotated[Path, typer.Argument(metavar="FILE", show_default=False)],
+    out: OutOption,
+    plant: Annotated[list[str] | None, _option("LON,LAT", "A plant's site. Repeatable.")] = None,
+    plants: PlantsOption = None,
+    join: JoinOption = None,
+    join_on: JoinOnOption = None,
+    peak_column: PeakOption = None,
+    annual_column: AnnualOption = None,
+    factor: FactorOption = 1.0,
+    area: AreaOption = None,
+    avoid: AvoidOption = None,
+    heights: HeightsOption = None,
+    keep: KeepOption = None,
+    prices: PricesOption = None,
+    max_distance: DistanceOption = None,
+    connections: ConnectionsOption = None,
+    optional: OptionalOption = False,
+    settings: SetOption = None,
+) -> None:
+    """Make a priced district from an OpenStreetMap extract (.osm or .osm.pbf).
+
+    The demand is estimated from the buildings' footprints, storeys, use and age.
+    """
+    _import(twophase.import_osm, locals())
+
 
 def gis(
     buildings: Annotated[Path, _option("F", "Points, footprints, or a table with coordinates.")],
@@ -50,13 +97,18 @@ def gis(
     streets: Annotated[
         Path | None, _option("F", "Centre lines, or an OpenStreetMap extract.")
     ] = None,
-    plants: Annotated[Path | None, _option("F", "The plants' sites.")] = None,
+    plants: PlantsOption = None,
     plant: Annotated[
         list[str] | None, _option("X,Y", "A plant, in the streets' coordinates. Repeatable.")
     ] = None,
-    peak_column: Annotated[str | None, _option("C", "The buildings' peak load in kW.")] = None,
-    annual_column: Annotated[str | None, _option("C", "Or their demand in kWh a year.")] = None,
-    factor: Annotated[float, _option("K", "Multiplies the demand: 1000 for MW or MWh.")] = 1.0,
+    peak_column: PeakOption = None,
+    annual_column: AnnualOption = None,
+    estimate_demand: Annotated[
+        bool, typer.Option("--estimate-demand", help="From the footprints, where none is given.")
+    ] = False,
+    join: JoinOption = None,
+    join_on: JoinOnOption = None,
+    factor: FactorOption = 1.0,
     hours_column: Annotated[str | None, _option("C", "Each building's full-load hours.")] = None,
     crs: Annotated[
         str | None,
@@ -79,11 +131,13 @@ def gis(
     plants_where: WhereOption = None,
     existing_where: WhereOption = None,
     snap: Annotated[float, _option("METRES", "Join a line's end to a line this near.")] = 1.0,
-    max_distance: Annotated[
-        float | None,
-        _option("METRES", "Leave out buildings that need a longer pipe off the streets."),
-    ] = None,
-    connections: Annotated[int, _option("N", "Candidate service pipes for a corner building.")] = 1,
+    area: AreaOption = None,
+    avoid: AvoidOption = None,
+    heights: HeightsOption = None,
+    keep: KeepOption = None,
+    prices: PricesOption = None,
+    max_distance: DistanceOption = None,
+    connections: ConnectionsOption = None,
     optional: OptionalOption = False,
     settings: SetOption = None,
 ) -> None:
@@ -91,38 +145,17 @@ def gis(
 
     A file may be a GeoPackage, Shapefile, GeoJSON, CSV or workbook, or a zip file of one.
     """
-    check_target(out, "district", [streets, buildings, plants, *(existing or [])])
-    district = twophase.import_gis(
-        streets,
-        buildings,
-        plants,
-        plant=[_place(text) for text in plant] if plant else None,
-        peak_column=peak_column,
-        annual_column=annual_column,
-        factor=factor,
-        hours_column=hours_column,
-        crs=crs,
-        existing=existing,
-        dn_column=dn_column,
-        diameter_column=diameter_column,
-        id_column=id_column,
-        x_column=x_column,
-        y_column=y_column,
-        streets_layer=streets_layer,
-        buildings_layer=buildings_layer,
-        plants_layer=plants_layer,
-        existing_layer=existing_layer,
-        streets_where=streets_where,
-        buildings_where=buildings_where,
-        plants_where=plants_where,
-        existing_where=existing_where,
-        snap=snap,
-        max_distance=max_distance,
-        connections=connections,
-        optional=optional,
-        settings=overrides(settings),
+    _import(twophase.import_gis, locals())
+
+
+def _import(importer: Callable[..., "ImportedDistrict"], options: dict[str, Any]) -> None:
+    """The command's options have the names of the function's arguments."""
+    out, files = options.pop("out"), [*options.values(), *(options.get("existing") or [])]
+    check_target(out, "district", [file for file in files if isinstance(file, Path)])
+    plant = [_place(text) for text in options["plant"]] if options["plant"] else None
+    _deliver(
+        importer(**options | {"plant": plant, "settings": overrides(options["settings"])}), out
     )
-    _deliver(district, out)
 
 
 def topotherm(
@@ -151,29 +184,6 @@ def dhnx(
     """Make a district from a DHNx network folder."""
     check_target(out, "district", [folder])
     _deliver(twophase.import_dhnx(folder, optional=optional, settings=overrides(settings)), out)
-
-
-def pandapipes(
-    design: Annotated[Path, typer.Argument(metavar="DESIGN", show_default=False)],
-    out: Annotated[Path, typer.Option("--out", metavar="FILE", help="The JSON file to write.")],
-    settings: SetOption = None,
-) -> None:
-    """Write a design at its peak load as a network that pandapipes opens and solves."""
-    notes = twophase.export_pandapipes(twophase.read_district(design, overrides(settings)), out)
-    say("\n".join([*notes, f"Written to {out}; open it with pandapipes.from_json"]))
-
-
-def milp(
-    district: DistrictArgument,
-    out: Annotated[Path, typer.Option("--out", metavar="FILE", help="A new .lp or .mps file.")],
-    routing: RoutingOption = None,
-    outages: OutagesOption = "0",
-    settings: SetOption = None,
-) -> None:
-    """Write routing's MILP, with its variables and constraints named as in its paper."""
-    source = twophase.read_district(district, overrides(settings))
-    twophase.export_milp(source, out, routing=routing, outages=outage_count(outages))
-    say(f"Written to {out}")
 
 
 def _place(text: str) -> tuple[float, float]:

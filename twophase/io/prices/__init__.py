@@ -1,0 +1,1 @@
+"""Price books. Each folder here is one, and docs/prices.md gives their sources."""
