@@ -58,6 +58,7 @@ def osm_town(name, plants, temperatures):
         connections=1,
         keep=KEEPABLE,
         prices="examples",
+        periods=0,
     )
     return town.tables(), {"temperatures": temperatures}
 

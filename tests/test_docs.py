@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import twophase
-from twophase.model.settings import Settings, known_keys
+from twophase.model.settings import Settings, declarations
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -23,10 +23,13 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_the_settings_page_has_the_true_defaults():
+def test_the_settings_page_has_the_true_defaults_and_meanings():
     text = (ROOT / "docs" / "settings.md").read_text(encoding="utf-8")
-    stated = dict(re.findall(r"^\| `([a-z_.0-9]+)` \| (\S+) \|", text, re.MULTILINE))
-    assert list(stated) == [key for key in known_keys() if not key.startswith("expansion.")]
+    rows = re.findall(r"^\| `([a-z_.0-9]+)` \| (\S+) \| (.*) \|$", text, re.MULTILINE)
+    stated = {key: default for key, default, _ in rows}
+    assert {key: meaning for key, _, meaning in rows} == {
+        key: field.description for key, field in declarations().items() if "expansion." not in key
+    }
     assert Settings.parse({k: v.strip("`") for k, v in stated.items() if v != "none"}) == Settings()
 
 

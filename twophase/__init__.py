@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from twophase.io.pandapipes.export import export_pandapipes as export_pandapipes
     from twophase.io.parse import make_district as make_district
     from twophase.io.topotherm.importer import import_topotherm as import_topotherm
+    from twophase.io.year import with_year as with_year
     from twophase.model.design import Design as Design
     from twophase.model.district import District as District
     from twophase.model.errors import InfeasibleError as InfeasibleError
@@ -39,6 +40,8 @@ if TYPE_CHECKING:
     from twophase.study.compare import compare as compare
     from twophase.study.compare import write_comparison as write_comparison
     from twophase.study.comparison import Comparison as Comparison
+    from twophase.study.variants import variants as variants
+    from twophase.study.variants import write_variants as write_variants
     from twophase.synthetic.generate import generate as generate
 
 _HOMES = {
@@ -69,6 +72,9 @@ _HOMES = {
     "operate": "operation.operate",
     "read_district": "io.district",
     "simulate": "pipeline.simulate",
+    "variants": "study.variants",
+    "with_year": "io.year",
+    "write_variants": "study.variants",
     "write_comparison": "study.compare",
     "write_design": "report.write",
     "write_district": "io.district",

@@ -67,7 +67,7 @@ def test_a_small_job_loads_neither_numba_nor_what_it_does_not_use(districts):
         "import sys, twophase; twophase.design(twophase.read_district(sys.argv[1]));"
         "print(*{'numba', 'pyomo', 'scipy.optimize', 'pyogrio', 'pyproj'} & set(sys.modules))"
     )
-    command = [sys.executable, "-c", script, districts / "roland"]
+    command = [sys.executable, "-c", script, districts / "village"]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == "\n"
 
 

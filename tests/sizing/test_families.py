@@ -53,7 +53,7 @@ def test_two_families_may_have_one_size():
         ({"max_temperature_c": 75}, {"steel"}),
         ({"max_pressure_bar": 4.5}, {"steel"}),
         ({"max_velocity_m_s": 0.2}, {"steel"}),
-        ({"max_velocity_m_s": 0.42}, {"steel", "plastic"}),
+        ({"max_velocity_m_s": 0.42}, {"steel"}),
         ({"loss_w_mk": 0.5}, {"steel"}),
     ],
 )

@@ -1,4 +1,4 @@
-"""The commands `import osm`, `gis`, `topotherm` and `dhnx`."""
+"""The commands `import osm`, `gis`, `topotherm` and `dhnx`, and `year`."""
 
 import textwrap
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import twophase
-from twophase.cli.common import OutOption, SetOption, overrides, remarks, say
+from twophase.cli.common import DistrictArgument, OutOption, SetOption, overrides, remarks, say
 from twophase.io.folders import check_target
 from twophase.model.errors import InputError, Problem, quoted
 
@@ -25,6 +25,7 @@ def register(app: typer.Typer) -> None:
     importing = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
     for command in (osm, gis, topotherm, dhnx):
         importing.command()(command)
+    app.command()(year)
     app.add_typer(
         importing,
         name="import",
@@ -56,6 +57,10 @@ KeepOption = Annotated[
 PricesOption = Annotated[
     str | None, _option("NAME|FOLDER", "de2026 (default), de2026-families, examples, or your own.")
 ]
+WeatherOption = Annotated[
+    str | None, _option("NAME|F", "A German climate (potsdam by default), an EPW file or a table.")
+]
+PeriodsOption = Annotated[int, _option("N", "So many periods stand for the year; 0 for none.")]
 DistanceOption = Annotated[
     float | None, _option("METRES", "Leave out buildings that need a longer pipe off the streets.")
 ]
@@ -79,6 +84,8 @@ def osm(
     heights: HeightsOption = None,
     keep: KeepOption = None,
     prices: PricesOption = None,
+    weather: WeatherOption = None,
+    periods: PeriodsOption = 6,
     max_distance: DistanceOption = None,
     connections: ConnectionsOption = None,
     optional: OptionalOption = False,
@@ -136,6 +143,8 @@ def gis(
     heights: HeightsOption = None,
     keep: KeepOption = None,
     prices: PricesOption = None,
+    weather: WeatherOption = None,
+    periods: PeriodsOption = 6,
     max_distance: DistanceOption = None,
     connections: ConnectionsOption = None,
     optional: OptionalOption = False,
@@ -184,6 +193,23 @@ def dhnx(
     """Make a district from a DHNx network folder."""
     check_target(out, "district", [folder])
     _deliver(twophase.import_dhnx(folder, optional=optional, settings=overrides(settings)), out)
+
+
+def year(
+    district: DistrictArgument,
+    out: OutOption,
+    weather: WeatherOption = None,
+    load: Annotated[Path | None, _option("F", "A year's measured load, for its shape.")] = None,
+    periods: Annotated[int, _option("N", "So many periods stand for the year.")] = 6,
+    settings: SetOption = None,
+) -> None:
+    """Copy a district, with periods for a year from the weather or from a measured load."""
+    check_target(out, "district", [district, load])
+    source = twophase.read_district(district, overrides(settings))
+    result = twophase.with_year(source, weather, load=load, periods=periods)
+    twophase.write_district(result, out)
+    table = result.tables()["periods"].to_string(index=False)
+    say("\n".join([table, *remarks(result.notes, result.warnings), f"Written to {out}"]))
 
 
 def _place(text: str) -> tuple[float, float]:

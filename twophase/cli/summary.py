@@ -38,18 +38,40 @@ def _figures(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     steepest = f"steepest {summary['max_gradient_pa_m']:,.1f} Pa/m"
     head = f"pump head {summary['pump_head_bar']:.2f} bar"
     yield "At peak", f"{steepest}, {head}, coolest inlet {summary['min_inlet_c']:.1f} °C"
-    parts = (f"{item.label.lower()} {annual[item.key]:,.0f}" for item in ITEMS if item.network)
+    labels = {item.key: item.label.lower() for item in ITEMS if item.network}
+    parts = (f"{label} {annual[key]:,.0f}" for key, label in labels.items())
     yield "Network", f"{annual['network']:,.0f} € a year: {', '.join(parts)}"
-    result = f"a {'loss' if annual['net'] > 0 else 'profit'} of {abs(annual['net']):,.0f} € a year"
-    yield "In all", f"{result}: revenue {annual['revenue']:,.0f}, cost {annual['total']:,.0f}"
+    society = summary["objective"] == "society"
+    gain, revenue = ("saving", "own heating") if society else ("profit", "revenue")
+    result = f"a {'loss' if annual['net'] > 0 else gain} of {abs(annual['net']):,.0f} € a year"
+    yield "In all", f"{result}: {revenue} {annual['revenue']:,.0f}, cost {annual['total']:,.0f}"
     if economics["cost_eur_mwh"] is not None:
         lost = f"{100 * economics['loss_share']:.1f} % lost"
         yield "Heat", f"{economics['cost_eur_mwh']:,.2f} € per MWh delivered; {lost}"
+        emitted = summary["emissions"]
+        own_eur, own_t = economics["alternative_eur_mwh"], emitted["alternative_t"]
+        own = f"own heating would emit {own_t:,.0f} t, at {own_eur:,.2f} € per MWh"
+        yield "CO2", f"{emitted['network_t']:,.0f} t a year; {own}"
     if economics["total_investment_eur"]:
-        years = economics["payback_years"]
-        payback = "never pays back" if years is None else f"pays back in {years:.1f} years"
-        value = f"net present value {economics['net_present_value_eur']:,.0f} €"
-        yield "Investment", f"{economics['total_investment_eur']:,.0f} €; {payback}; {value}"
+        yield from _returns(economics, summary["caveats"])
+
+
+def _returns(
+    economics: Mapping[str, Any], caveats: Mapping[str, list[str]]
+) -> Iterator[tuple[str, str]]:
+    invested = f"{economics['total_investment_eur']:,.0f} €"
+    if caveats["decisive"]:
+        yield "Investment", f"{invested}; no payback or net present value is stated, because"
+        yield "", ", ".join(caveats["decisive"])
+        return
+    years = economics["payback_years"]
+    payback = "never pays back" if years is None else f"pays back in {years:.1f} years"
+    value = f"net present value {economics['net_present_value_eur']:,.0f} €"
+    yield "Investment", f"{invested}; {payback}; {value}"
+    if (price := economics["break_even_price_eur_kwh"]) is not None:
+        yield "", f"it breaks even at a heat price of {1e3 * price:,.2f} € per MWh"
+    if caveats["further"]:
+        yield "", f"but {', '.join(caveats['further'])}"
 
 
 def _phases(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

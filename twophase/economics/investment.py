@@ -31,6 +31,10 @@ def pipe_investment_eur(district: District) -> Floats:
 
 def plant_investment_eur(district: District, added_w: Floats) -> Floats:
     """By plant, along the last axis. A cost curve goes on at its last slope."""
+    return district.plants.fixed_eur * (added_w > 0) + _capacity_eur(district, added_w)
+
+
+def _capacity_eur(district: District, added_w: Floats) -> Floats:
     curve = district.settings.expansion.generation_cost_kw_eur
     if curve is None:
         return added_w * given_or(district.plants.invest_eur_w, 0.0)

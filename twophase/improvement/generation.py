@@ -27,6 +27,9 @@ class PlantMix:
         self.order = np.argsort(space.prices.heat_delivered, stable=True)
         self.running = np.array([case.running for case in space.cases])
         # By case and plant.
+        by_case = [space.prices.in_case(case) for case in space.cases]
+        self.delivered_eur_kwh = np.array([prices.heat_delivered for prices in by_case])
+        self.lost_eur_kwh = np.array([prices.heat_lost for prices in by_case])
         self.standing_w = np.array(
             [space.task.existing.standing_w(district, case) for case in space.cases]
         )
@@ -35,8 +38,8 @@ class PlantMix:
         self, among: Flags, load_w: Floats, delivered_kwh: Floats, lost_kwh: Floats
     ) -> Generation:
         """Loads and energies are by case. Each plant in turn tries the capacity that ends each."""
-        eur = np.outer(delivered_kwh, self.prices.heat_delivered) + np.outer(
-            lost_kwh, self.prices.heat_lost
+        eur = (
+            delivered_kwh[:, None] * self.delivered_eur_kwh + lost_kwh[:, None] * self.lost_eur_kwh
         )
         best = self._run(among, np.zeros(len(among)), load_w, eur)
         for place, plant in enumerate(self.order):

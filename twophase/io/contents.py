@@ -18,7 +18,7 @@ _SPELLINGS = {"catalog": "catalogue"}
 _ENDINGS = re.compile("({})+$".format("|".join(map(re.escape, (*SUFFIXES, ".toml")))))
 _RESULTS = re.compile(
     r"readme|licen[sc]e|summary|report|network|node_results|period_results|bill_of_materials"
-    r"|left_out|outages|dispatch|import_notes|repairs|doubtful_places"
+    r"|left_out|outages|dispatch|import_notes|repairs|doubtful_places|cash_flow|sensitivity|study"
 )
 _ASSUMPTIONS = ("roads.csv", "substations.csv", "default_plant.csv", "demand.csv")
 

@@ -32,7 +32,7 @@ _TABLE_NAMES = (
     "settings",
 )
 
-Kind = Literal["district", "design", "comparison", "operation"]
+Kind = Literal["district", "design", "comparison", "operation", "variants"]
 
 
 def check_target(

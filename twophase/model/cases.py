@@ -27,6 +27,7 @@ class Case:
     pumping_hours: float = 0.0
     loss_hours: float = 0.0
     delivered_kwh: float = 0.0
+    outdoor_c: float = np.nan  # where it is not known, the ambient temperature stands for it
 
     @property
     def name(self) -> str:
@@ -80,6 +81,7 @@ def period_cases(district: District) -> list[Case]:
             return_c=return_c(district, periods.id[row]),
             supply_c=given_or(district.plants.supply_c, float(supplies[row])),
             ambient_c=float(ambients[row]),
+            outdoor_c=float(periods.outdoor_c[row]),
             pumping_hours=float(periods.hours[row]),
             loss_hours=float(periods.hours[row]),
             delivered_kwh=float(delivered_kwh[row]),

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from twophase.model.arrays import Flags, Floats, ratio
+from twophase.model.arrays import Flags, Floats, given_or, ratio
 from twophase.model.district import District, annual_kwh, period_loads_w, return_c, supply_c
 from twophase.model.errors import name_some
 from twophase.model.settings import dotted
@@ -29,6 +29,13 @@ _USUAL_SETTINGS = {
     "economics.electricity_eur_kwh": (1e-3, 2),
     "economics.interest_rate": (0, 0.25),
     "economics.pipe_maintenance_share": (0, 0.2),
+    "economics.connection_maintenance_share": (0, 0.2),
+    "economics.price_change": (0, 0.15),
+    "economics.energy_price_change": (0, 0.15),
+    "tariff.price_change": (0, 0.15),
+    "tariff.capacity_eur_kw": (0, 500),
+    "emissions.electricity_kg_kwh": (0, 2),
+    "emissions.heat_kg_kwh": (0, 2),
 }
 _USUAL_COLUMNS: dict[str, dict[str, tuple[float, float]]] = {
     "pipes": {"roughness_mm": (1e-3, 3), "loss_w_mk": (0, 5), "cost_factor": (0, 20)},
@@ -38,6 +45,7 @@ _USUAL_COLUMNS: dict[str, dict[str, tuple[float, float]]] = {
         "invest_eur_kw": (5, 20_000),
         "heat_cost_eur_kwh": (1e-3, 1),
         "supply_c": (10, 160),
+        "maintenance_share": (0, 0.2),
     },
     "catalogue": {"cost_eur_m": (10, 30_000), "loss_w_mk": (0, 5)},
 }
@@ -149,6 +157,15 @@ def _plants(district: District) -> Iterator[str]:
         "Give 0 for a plant that is yet to be built."
     )
     yield from _at(plants, np.isnan(plants.capacity_w) & priced, text)
+    own_eur = given_or(plants.heat_cost_eur_kwh, district.settings.economics.heat_cost_eur_kwh)
+    kinds = np.c_[own_eur, given_or(plants.carnot_share, 0.0)][plants.most_w > 0]
+    if not len(periods) and len(np.unique(kinds, axis=0)) > 1:
+        yield (
+            "The plants' heat differs in cost, but there are no periods, so each gives its share "
+            "of the peak all year. That underrates a base-load plant. `twophase year` adds periods."
+        )
+    text = "fixed_eur is paid only for added capacity, and it can add none."
+    yield from _at(plants, (plants.fixed_eur > 0) & (plants.addable_w == 0), text)
     if not np.isnan(periods.supply_c).all() and not np.isnan(plants.supply_c).any():
         yield f"{periods.file}: supply_c has no effect, since every plant has its own."
     if len(plants):

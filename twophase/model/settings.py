@@ -1,146 +1,21 @@
-"""The settings of a district. docs/settings.md gives the reason for each default."""
+"""The settings of a district: all sections, how they are merged, and their faults."""
 
 import re
 from collections.abc import Callable, Mapping
-from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import ValidationError
+from pydantic.fields import FieldInfo
 
 from twophase.model.errors import GIVEN, InputError, Problem, quoted, suggestion
-from twophase.model.units import BAR, HOURS_A_YEAR
+from twophase.model.sections.business import Alternative, Demand, Economics, Emissions, Tariff
+from twophase.model.sections.declaration import Section
+from twophase.model.sections.methods import Expansion, RoutingSettings
+from twophase.model.sections.project import MapSettings, Project
+from twophase.model.sections.technical import Hydraulics, PipeSettings, Temperatures, Water
 
 FORMAT_VERSION = 2
 SETTINGS_FILE = "settings.toml"
-
-
-def _not_a_flag(value: object) -> object:
-    if isinstance(value, bool):
-        raise ValueError("should be a number")
-    return value
-
-
-Number = Annotated[float, BeforeValidator(_not_a_flag)]
-Positive = Annotated[Number, Field(gt=0)]
-NotNegative = Annotated[Number, Field(ge=0)]
-Share = Annotated[Number, Field(gt=0, le=1)]
-Hours = Annotated[Number, Field(ge=0, le=HOURS_A_YEAR)]
-WaterCelsius = Annotated[Number, Field(gt=0, le=200)]
-Years = Annotated[Number, Field(ge=1, le=200)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-
-class Temperatures(Section):
-    supply_c: WaterCelsius = 80
-    return_c: WaterCelsius = 50
-    ambient_c: Annotated[Number, Field(ge=-60, le=50)] = 8
-    min_supply_c: WaterCelsius | None = None
-    max_supply_c: WaterCelsius = 120
-
-
-class Water(Section):
-    density_kg_m3: Annotated[Number, Field(ge=500, le=1500)] = 980.6
-    heat_capacity_j_kgk: Annotated[Number, Field(ge=1000, le=6000)] = 4187
-    viscosity_pa_s: Annotated[Number, Field(ge=1e-5, le=0.1)] = 4.33e-4
-
-
-class PipeSettings(Section):
-    friction: Literal["moody", "colebrook", "nikuradse"] = "colebrook"
-    roughness_mm: Annotated[Number, Field(ge=0, le=10)] = 0.05
-    depth_m: Annotated[Number, Field(ge=0.3, le=50)] = 1
-    insulation_w_mk: Positive = 0.027
-    ground_w_mk: Positive = 1.5
-    return_losses: bool = True
-    taper: bool = True
-    fittings_pressure_share: Annotated[Number, Field(ge=0, le=2)] = 0
-    fittings_cost_share: Annotated[Number, Field(ge=0, le=2)] = 0
-
-
-class Hydraulics(Section):
-    max_gradient_pa_m: Positive = 250
-    max_outage_gradient_pa_m: Positive | None = None
-    max_velocity_m_s: Positive | None = None
-    max_pressure_bar: Positive = 25
-    min_pressure_bar: NotNegative | None = None
-    static_pressure_bar: NotNegative = 4
-    substation_bar: NotNegative = 0.7
-    pump_efficiency: Share = 0.7
-
-    @property
-    def max_pressure_pa(self) -> float:
-        return self.max_pressure_bar * BAR
-
-    @property
-    def static_pressure_pa(self) -> float:
-        return self.static_pressure_bar * BAR
-
-    @property
-    def substation_pa(self) -> float:
-        return self.substation_bar * BAR
-
-
-class Economics(Section):
-    full_load_hours: Annotated[Hours, Field(gt=0)] = 2000
-    loss_hours: Hours = 8760
-    heat_cost_eur_kwh: NotNegative = 0.06
-    heat_price_eur_kwh: NotNegative = 0.14
-    electricity_eur_kwh: NotNegative = 0.2
-    interest_rate: Annotated[Number, Field(ge=0, lt=1)] = 0.04
-    lifetime_years: Years = 40
-    plant_lifetime_years: Years | None = None
-    pipe_maintenance_share: Annotated[Number, Field(ge=0, lt=1)] = 0
-
-
-class Demand(Section):
-    simultaneity: Literal["none", "winter", "thermos"] | Share = "none"
-
-
-class RoutingSettings(Section):
-    cost_slope: NotNegative | None = None
-    cost_intercept: NotNegative | None = None
-    loss_slope: Annotated[Number, Field(ge=0, le=1e-3)] | None = None
-    loss_intercept: NotNegative | None = None
-    polynomial_degree: Annotated[int, BeforeValidator(_not_a_flag), Field(ge=1, le=12)] = 2
-    path_inequalities: bool = True
-
-
-def _rising_points(points: object) -> object:
-    """One message for every fault of a cost curve."""
-    try:
-        pairs = TypeAdapter(tuple[tuple[Number, Number], ...]).validate_python(points)
-    except ValidationError:
-        pairs = ()
-    steps = pairwise(((0.0, 0.0), *pairs))
-    if not pairs or not all(a[0] < b[0] < 1e12 and a[1] <= b[1] < 1e15 for a, b in steps):
-        raise ValueError("should be rising pairs of kW and €, as in [[2000, 1.8e6], [5000, 4.2e6]]")
-    return pairs
-
-
-CostPoints = Annotated[tuple[tuple[float, float], ...], BeforeValidator(_rising_points)]
-
-
-class Expansion(Section):
-    """The parameters of hydraulic routing, after Vieth et al. (2026)."""
-
-    reward_eur_kwh: NotNegative | None = None
-    debt_share: Annotated[Number, Field(ge=0, le=1)] = 1
-    target_gradient_pa_m: Positive | None = None
-    generation_cost_kw_eur: CostPoints | None = None
-    aggregate_network: bool = True
-    prune_streets: bool | None = None
-
-
-class MapSettings(Section):
-    crs: str | None = None
-    credit: str | None = None
-
-
-class Project(Section):
-    title: str | None = None
-    prices: str | None = None
 
 
 class Settings(Section):
@@ -150,6 +25,9 @@ class Settings(Section):
     pipes: PipeSettings = PipeSettings()
     hydraulics: Hydraulics = Hydraulics()
     economics: Economics = Economics()
+    tariff: Tariff = Tariff()
+    alternative: Alternative = Alternative()
+    emissions: Emissions = Emissions()
     demand: Demand = Demand()
     routing: RoutingSettings = RoutingSettings()
     expansion: Expansion = Expansion()
@@ -224,12 +102,18 @@ def dotted(values: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
+def declarations() -> dict[str, FieldInfo]:
+    """Every setting, by `section.key`."""
+    sections = {name: type(part) for name, part in Settings() if isinstance(part, Section)}
+    return {
+        f"{name}.{key}": f
+        for name, kind in sections.items()
+        for key, f in kind.model_fields.items()
+    }
+
+
 def known_keys() -> list[str]:
-    """Every setting, as `section.key`."""
-    sections = Settings().model_dump()
-    return [
-        f"{name}.{key}" for name in sections if name != "format_version" for key in sections[name]
-    ]
+    return list(declarations())
 
 
 def _check_version(version: object, file: str) -> None:
@@ -269,7 +153,7 @@ def _conflicts(settings: Settings, source: Callable[..., str]) -> list[Problem]:
         ("hydraulics.min_pressure_bar", pressure.min_pressure_bar,
          "hydraulics.max_pressure_bar", pressure.max_pressure_bar),
     ]  # fmt: skip
-    return [
+    return _rate_conflicts(settings.demand, source) + [
         Problem(
             f"{low_key} ({low:g}) is not below {high_key} ({high:g})",
             "Lower the first or raise the second.",
@@ -278,3 +162,13 @@ def _conflicts(settings: Settings, source: Callable[..., str]) -> list[Problem]:
         for low_key, low, high_key, high in ordered
         if low is not None and low >= high
     ]
+
+
+def _rate_conflicts(demand: Demand, source: Callable[..., str]) -> list[Problem]:
+    first, key = demand.initial_connection_rate, "demand.initial_connection_rate"
+    if first is None or first == demand.connection_rate:
+        return []
+    if first < demand.connection_rate and demand.build_up_years > 1:
+        return []
+    remedy = "Keep it under demand.connection_rate, and set demand.build_up_years to 2 or more."
+    return [Problem(f"{key} is {first:g}, from which nothing builds up", remedy, source(key))]

@@ -24,6 +24,7 @@ class Column:
     above_low: bool = False
     default: float = np.nan
     choices: tuple[str, ...] = ()
+    yes_or_no: bool = False  # a share that may be written so
     since: int = 1  # the format that first had it
 
     @property
@@ -109,7 +110,7 @@ class Pipes(Table):
     most_rows = 2_000_000
     result_columns = (
         "action", "diameter_m", "mass_flow_kg_s", "velocity_m_s", "gradient_pa_m",
-        "heat_loss_kw", "investment_eur", "utilisation",
+        "heat_loss_kw", "investment_eur", "utilisation", "saving_eur_mwh",
     )  # fmt: skip
 
     id: Texts = _column("id", "text", required=True)
@@ -213,6 +214,17 @@ class Plants(Table):
     heat_cost_eur_kwh: Floats = _column("heat_cost_eur_kwh", high=100)
     supply_c: Floats = _celsius("supply_c")
     set_flow_kg_s: Floats = _column("mass_flow_kg_s")
+    fixed_eur: Floats = _column("fixed_eur", default=0.0, since=2)
+    maintenance_share: Floats = _column("maintenance_share", high=0.99, default=0.0, since=2)
+    lifetime_years: Floats = _column("lifetime_years", low=1, high=200, since=2)
+    co2_kg_kwh: Floats = _column("co2_kg_kwh", high=5, since=2)
+    renewable: Floats = _column("renewable", high=1, yes_or_no=True, since=2)
+    carnot_share: Floats = _column("carnot_share", above_low=True, high=1, since=2)
+    source_c: Floats = _column("source_c", low=-60, high=200, since=2)
+
+    @property
+    def heat_pump(self) -> Flags:
+        return ~np.isnan(self.carnot_share)
 
     @property
     def standing_w(self) -> Floats:
@@ -301,3 +313,4 @@ class Periods(Table):
     load_share: Floats = _column("load_share", required=True, high=2)
     supply_c: Floats = _celsius("supply_c")
     ambient_c: Floats = _column("ambient_c", low=-60, high=50)
+    outdoor_c: Floats = _column("outdoor_c", low=-70, high=60, since=2)

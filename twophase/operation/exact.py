@@ -59,7 +59,7 @@ class ExactModel:
     def __init__(self, district: District) -> None:
         self.design = simulate_as_it_stands(replace(district, periods=Periods.of(0))).peak
         self.district = self.design.district
-        self.failures = 0
+        self.failures, self.prices = 0, Prices.today(self.district)
         self._dial = Dial(self.district)
         self._latest: dict[float, State] = {}  # by load, to start the next simulation from
 
@@ -72,13 +72,18 @@ class ExactModel:
             self.failures += 1
             return Point(load_share=load_share, supply_c=supply_c, tightest=str(error))
         violation, words = _tightest_limit(state)
-        prices, used = Prices.of(self.district), case_quantities(state)
+        prices, used = self.prices.in_case(state.case), case_quantities(state)
+        coolest = replace(state.case, supply_c=np.minimum(state.case.supply_c, self._dial.floor_c))
+        # A heat pump makes the consumers' heat dearer too, the hotter it runs.
+        dearer_eur = (prices.heat_delivered - prices.in_case(coolest).heat_delivered) * used[
+            Basis.HEAT_DELIVERED
+        ]
         return Point(
             load_share=load_share,
             supply_c=supply_c,
             flow_kg_s=float(state.plant_flow_kg_s.sum()),
             head_pa=float(state.plant_head_pa.max()),
-            heat_losses_eur_h=float(np.sum(prices.heat_lost * used[Basis.HEAT_LOST])),
+            heat_losses_eur_h=float(np.sum(prices.heat_lost * used[Basis.HEAT_LOST] + dearer_eur)),
             pumping_eur_h=float(prices.electricity * used[Basis.ELECTRICITY]),
             violation=violation - limits.ROUNDING,
             tightest=words,

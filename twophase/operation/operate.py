@@ -66,6 +66,8 @@ def operate(
         table = table.assign(**_relaxed(model.design, loads, relaxation_order))
     curves = _curves(found)
     doubts = [*_beyond_sizing(network, curves), *_caveats(model, loads)]
+    if relaxation_order is not None and network.plants.heat_pump.any():
+        doubts.append("The relaxation holds a heat pump's COP fixed, so it bounds another cost.")
     summary = {
         "format_version": FORMAT_VERSION,
         "feasible": bool(table["feasible"].any()),

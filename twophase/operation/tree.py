@@ -59,7 +59,7 @@ class TreeModel:
         self.district, self.settings = design.district, design.district.settings
         plant = int(np.argmax(design.plant_flow_kg_s))
         self.root, self.ambient_c = int(self.district.plants.node[plant]), design.case.ambient_c
-        self.prices = Prices.of(self.district)
+        self.prices = Prices.today(self.district)
         self.heat_eur_kwh = float(self.prices.heat_lost[plant])
         self.substations = _substations(design)
         self.everyone: Group = tuple(range(len(self.substations)))

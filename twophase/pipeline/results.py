@@ -7,13 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from twophase.economics.appraisal import Appraisal
 from twophase.economics.investment import pipe_investment_eur
+from twophase.economics.sensitivity import sensitivity
 from twophase.graph.paths import along_pipes
 from twophase.model.arrays import Flags, Floats
 from twophase.model.design import Design
 from twophase.model.district import District, annual_kwh, rows_in
 from twophase.model.tables import Table
 from twophase.model.units import BAR, KW
+from twophase.pipeline.business_case import savings_eur_mwh
 from twophase.pipeline.density import service_pipes
 from twophase.pipeline.summary import state_figures, summary
 from twophase.simulation.capacity import load_share
@@ -40,8 +43,12 @@ def as_design(
         built.plants.capacity_w - source.plants.capacity_w[rows_in(built.plants, source.plants)]
     )
     stored = _in_the_ground(built, peak.summed_flow_kg_s < 0)
-    tables = stored.tables()
+    tables, annual = stored.tables(), annual_costs(simulation.states, added_w)
+    before = simulation.existing.states
+    appraisal = Appraisal.of(annual, Simulation(before).costs if before else None)
     pipes = tables["pipes"].assign(dn=built.pipes.dn, **_pipe_results(simulation, source))
+    pipes["saving_eur_mwh"] = savings_eur_mwh(simulation, annual)
+    business = {"cash_flow": appraisal.table(), "sensitivity": sensitivity(appraisal)}
     return Design(
         district=stored,
         source=source,
@@ -51,8 +58,8 @@ def as_design(
         consumers=tables["consumers"].assign(**_consumer_results(peak)),
         plants=tables["plants"].assign(**_plant_results(peak), added_kw=added_w / KW),
         nodes=_node_results(peak),
-        summary=summary(simulation, annual_costs(simulation.states, added_w), source),
-        tables=_further_tables(simulation, pipes, _left_out(built, source, reasons)),
+        summary=summary(simulation, annual, appraisal, source),
+        tables=_further_tables(simulation, pipes, _left_out(built, source, reasons)) | business,
     )
 
 

@@ -11,7 +11,7 @@ from twophase.model.cases import Outages, largest_plants
 from twophase.model.district import District
 from twophase.model.errors import InfeasibleError, InputError, Problem, name_some, quoted
 from twophase.pipeline.capacity import capacity_problems
-from twophase.pipeline.scope import in_scope
+from twophase.pipeline.scope import for_global_routing, in_scope
 from twophase.progress import log
 from twophase.routing import formulation_named
 from twophase.routing.corrections import Corrector
@@ -76,7 +76,8 @@ def routing_task(
     problems = list(_option_problems(routing, failing, gap, time_limit))
     if problems := problems + capacity_problems(district, hottest=routing == "global"):
         raise InputError(problems)
-    task = RoutingTask.of(in_scope(district), failing, solver=milp_solver, gap=gap, bounded=bounded)
+    district = in_scope(for_global_routing(district) if routing == "global" else district)
+    task = RoutingTask.of(district, failing, solver=milp_solver, gap=gap, bounded=bounded)
     return formulation, task, time_limit
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from twophase.graph.forest import spanning_forest
 from twophase.improvement.reasons import Reason
 from twophase.model.cases import load_cases
 from twophase.model.checks import needs_hotter_water
@@ -22,6 +23,22 @@ def in_scope(district: District) -> District:
     closed[consumers.node[~out]] = False
     usable = ~closed[pipes.start] & ~closed[pipes.end]
     return replace(district, consumers=consumers.take(~out), pipes=pipes.take(usable))
+
+
+def for_global_routing(district: District) -> District:
+    """Without what an import adds of its own accord, and this model cannot weigh.
+
+    That is the year's periods, and the further candidates off the streets.
+    """
+    pipes, year = district.pipes, district.settings.project.weather
+    added = np.isin(pipes.label("kind"), ("service", "link")) & ~pipes.existing
+    rank = added * (1 + pipes.length_m)
+    forest = spanning_forest(
+        len(district.nodes), pipes.start, pipes.end, district.plants.node, rank
+    )
+    closing = added & forest.chords(len(pipes))
+    periods = district.periods.take(np.zeros(0, dtype=int)) if year else district.periods
+    return replace(district, pipes=pipes.take(~closing), periods=periods)
 
 
 def reasons_out_of_scope(district: District) -> dict[str, Reason]:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from twophase.economics.investment import annuity
+from twophase.economics.appraisal import Appraisal
+from twophase.economics.emissions import emissions
 from twophase.economics.items import Basis
 from twophase.economics.objective import AnnualCosts
 from twophase.model.district import District, annual_kwh, return_c
@@ -14,6 +15,7 @@ from twophase.model.plausibility import input_warnings
 from twophase.model.settings import FORMAT_VERSION
 from twophase.model.tables import ESTIMATED
 from twophase.model.units import BAR, KW
+from twophase.pipeline.business_case import caveats, economics
 from twophase.pipeline.density import service_pipes
 from twophase.simulation.run import Simulation
 from twophase.simulation.state import State
@@ -34,12 +36,15 @@ def state_figures(state: State) -> dict[str, float | None]:
     }
 
 
-def summary(simulation: Simulation, annual: AnnualCosts, source: District) -> dict[str, Any]:
+def summary(
+    simulation: Simulation, annual: AnnualCosts, appraisal: Appraisal, source: District
+) -> dict[str, Any]:
     district, peak = simulation.district, simulation.peak
     length_m, new = district.pipes.length_m, ~district.pipes.existing
     mean_diameter = np.average(peak.network.diameter_m, weights=length_m) if length_m.any() else 0.0
     return {
         "format_version": FORMAT_VERSION,
+        "objective": district.settings.economics.objective,
         "method": None,
         "feasible": not simulation.violations,
         "violations": [asdict(violation) for violation in simulation.violations],
@@ -56,36 +61,12 @@ def summary(simulation: Simulation, annual: AnnualCosts, source: District) -> di
         "investment_eur": annual.quantities[Basis.PIPE_INVESTMENT],
         **state_figures(peak),
         "annual_eur": annual.as_dict(),
-        "economics": _economics(simulation, annual),
+        "economics": economics(annual, appraisal),
+        "caveats": caveats(source, appraisal),
+        "emissions": emissions(annual),
         "routing": None,
         "improvement": None,
         "sizing": None,
-    }
-
-
-def _economics(simulation: Simulation, annual: AnnualCosts) -> dict[str, float | None]:
-    """Net present value and payback leave out the trade of the existing network."""
-    district, money = simulation.district, simulation.district.settings.economics
-    sold_mwh = float(annual_kwh(district).sum()) / 1e3
-    lost_mwh = float(np.sum(annual.quantities[Basis.HEAT_LOST])) / 1e3
-    length_m = float(district.pipes.length_m.sum())
-    mains_m = float(district.pipes.length_m[~service_pipes(district)].sum())
-    investments = {f"{key}_investment_eur": eur for key, eur in annual.investments.items()}
-    invested, before = sum(investments.values()), simulation.existing.states
-    before_eur = Simulation(before).costs.cash_flow if before else 0.0
-    cash_flow, surplus = annual.cash_flow - before_eur, -annual.net - before_eur
-    return {
-        **investments,
-        "total_investment_eur": invested,
-        "heat_delivered_mwh": sold_mwh,
-        "heat_lost_mwh": lost_mwh,
-        "loss_share": lost_mwh / (lost_mwh + sold_mwh) if sold_mwh else None,
-        "cost_eur_mwh": annual.total / sold_mwh if sold_mwh else None,
-        "linear_heat_density_mwh_m": sold_mwh / length_m if length_m else None,
-        "mains_heat_density_mwh_m": sold_mwh / mains_m if mains_m else None,
-        "cash_flow_eur": cash_flow,
-        "net_present_value_eur": surplus / annuity(money.interest_rate, money.lifetime_years),
-        "payback_years": invested / cash_flow if cash_flow > 0 else None,
     }
 
 

@@ -59,6 +59,8 @@ def finished(planned: Planned, source: District) -> Design:
             "seconds": sizing.seconds,
         },
     )
+    if len(source.periods) > len(built.periods):
+        design.summary["warnings"].append("Global routing leaves out the periods of the year.")
     redispatched = overridden_set_flows(source.plants, simulation.peak, "a design chooses it anew")
     design.summary["warnings"] += [*_warnings(planned), *redispatched, *sizing.warnings]
     return design

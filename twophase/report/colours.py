@@ -22,8 +22,10 @@ _PRESSURE = ("#8fd0c9", "#45a7c4", "#2569ad", "#1b2a6b")
 _ACTIONS = {"kept": "#5d6b7a", "new": "#0b84c9", "replaced": "#e8830c"}
 _LOADS = ("#a9c4d6", "#4f93bd", "#f0b429", "#e8710a", "#a50f15")
 _STILL, _FAINT = "#9aa3ad", "#c3cad2"
+_SAVINGS = ("#a50f15", "#f2883a", "#8fd0c9", "#2569ad")
 _MOST_SIZES = 20
 
+PLANT_COLOURS = ("#1f5f8b", "#e8830c", "#27ad81", "#8a226a", "#f6c744", "#5d6b7a")
 ACTION_NAMES = {"kept": "existing", "new": "new", "replaced": "replaced"}
 DENSE_MWH_M = 1.5
 BOTTLENECK = 0.9
@@ -48,6 +50,7 @@ def colourings(design: Design) -> dict[str, Colouring]:
         "differential": _ranged("Differential pressure", "bar", spare_bar, _PRESSURE),
         "utilisation": _by_utilisation(pipes["utilisation"].to_numpy()),
         "density": by_density(street_heat_mwh_m(design.district)),
+        "saving": _by_saving(pipes["saving_eur_mwh"].to_numpy()),
     }
 
 
@@ -72,6 +75,15 @@ def _by_size(pipes: pd.DataFrame) -> Colouring:
     if len(sizes) > _MOST_SIZES:
         return _ranged("Pipe size, inside", "mm", diameter_m * 1e3, _SIZES)
     return _colouring("Pipe size", list(sizes), _ramp(_SIZES, len(sizes)), sizes.get_indexer(names))
+
+
+def _by_saving(eur_mwh: Floats) -> Colouring:
+    """Of all that lies behind a pipe."""
+    labels = ["dearer by over 25", "dearer by 0 to 25", "cheaper by 0 to 25", "cheaper by over 25"]
+    classes = np.where(np.isnan(eur_mwh), len(labels), np.digitize(eur_mwh, [-25, 0, 25]))
+    return _colouring(
+        "Beside own heating, €/MWh", [*labels, "no heat"], [*_SAVINGS, _STILL], classes
+    )
 
 
 def _by_action(pipes: pd.DataFrame) -> Colouring:

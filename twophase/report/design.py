@@ -15,6 +15,13 @@ from twophase.model.units import BAR, KW
 from twophase.physics.sizes import size_name
 from twophase.pipeline.density import service_pipes, street_heat_mwh_m
 from twophase.pipeline.summary import estimated_share
+from twophase.report.business import (
+    INVESTMENTS,
+    RETURNS,
+    cash_flow_chart,
+    duration_chart,
+    shown_value,
+)
 from twophase.report.colours import ACTION_NAMES, BOTTLENECK, DENSE_MWH_M, OVERLOADED
 from twophase.report.critical_path import critical_path, path_charts
 from twophase.report.network_map import district_map_data, map_data
@@ -35,10 +42,14 @@ def design_report(design: Design, *, warnings: Sequence[str] = ()) -> str:
         name=design.source.settings.project.title or design.source.name,
         summary=design.summary,
         warnings=[*design.summary["warnings"], *warnings],
-        cost_items=ITEMS,
+        cost_items=list({item.key: item for item in ITEMS if not item.revenue}.values()),
+        investments=[(figure, figure.value(design.summary)) for figure in INVESTMENTS],
+        returns=[(figure, shown_value(figure, design.summary)) for figure in RETURNS],
+        duration=duration_chart(design),
+        cash_flow=cash_flow_chart(design),
         preexisting_tolerance=PREEXISTING_TOLERANCE,
         settings=design.district.settings,
-        setting_rows=_setting_rows(design.district.settings),
+        setting_rows=setting_rows(design.district.settings),
         map=map_data(design, path),
         path=path and _path_ends(design, path.consumer, path.nodes[0], path.distance_m[-1]),
         charts=path_charts(design, path, min_pressure_bar) if path else [],
@@ -92,7 +103,7 @@ def _path_ends(design: Design, consumer: int, first_node: int, length_m: float) 
     }
 
 
-def _setting_rows(settings: Settings) -> list[tuple[str, str, bool]]:
+def setting_rows(settings: Settings) -> list[tuple[str, str, bool]]:
     """Each setting that has a value, and whether that is not the default."""
     defaults = Settings().model_dump()
     return [

@@ -42,6 +42,7 @@ _FIGURES = {
     "heat_loss_kw": ("Heat loss", "kW", 2),
     "investment_eur": ("Investment", "€", 0),
     "heat_mwh_m": ("Heat along the street", "MWh/m a year", 2),
+    "saving_eur_mwh": ("Saves, with all behind it", "€/MWh", 0),
     "distance_m": ("From the network", "m", 0),
 }
 
@@ -163,7 +164,7 @@ def _pipe_layer(design: Design, shapes: list[list[int]]) -> dict[str, Any]:
     )
     shown = (
         "length_m", "mass_flow_kg_s", "velocity_m_s", "gradient_pa_m", "utilisation_percent",
-        "supply_c", "supply_bar", "heat_loss_kw", "investment_eur",
+        "supply_c", "supply_bar", "heat_loss_kw", "investment_eur", "saving_eur_mwh",
     )  # fmt: skip
     kinds = zip(pipes["dn"], pipes["diameter_m"], pipes["action"], strict=True)
     return {

@@ -14,6 +14,7 @@ from twophase.model.errors import InputError, Problem, quoted
 from twophase.model.operation import Operation
 from twophase.progress import log
 from twophase.report.design import design_report, district_report
+from twophase.report.workbook import write_workbook
 
 
 def write_design(design: Design, folder: Folder) -> None:
@@ -24,6 +25,7 @@ def write_design(design: Design, folder: Folder) -> None:
         write_files(draft, tables, design.district.settings)
         _write_summary(design.summary, draft)
         _write_maps(design, draft)
+        write_workbook(design, draft / "study.xlsx")
 
 
 def _write_maps(design: Design, folder: Path) -> None:

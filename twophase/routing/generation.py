@@ -14,6 +14,8 @@ from twophase.model.units import KW
 from twophase.solvers.linear import Linear
 from twophase.solvers.milp import Milp
 
+_OPENING_KW = 1.0
+
 
 @dataclass(frozen=True, eq=False)
 class CapacityCost:
@@ -27,7 +29,10 @@ class CapacityCost:
         """Only `share` of what is bought counts."""
         curve = district.settings.expansion.generation_cost_kw_eur or ()
         most_kw = np.minimum(district.plants.addable_w / KW, useful_kw / share)
-        bought_kw = np.minimum.outer(most_kw, [0.0, *(kw for kw, _ in curve), np.inf])
+        # A site's fixed cost is a first segment, short and steep, which the others must wait for.
+        opening = [_OPENING_KW] * bool(district.plants.fixed_eur.any())
+        corners_kw = sorted([0.0, *opening, *(kw for kw, _ in curve), np.inf])
+        bought_kw = np.minimum.outer(most_kw, corners_kw)
         eur = prices.plant_investment * plant_investment_eur(district, bought_kw.T * KW)
         return cls(bought_kw * share[:, None], eur.T)
 

@@ -187,8 +187,15 @@ class _HeatData:
             node=plants.node,
             standing_kw=share * self.task.existing.standing_w(self.district, self.point.case) / KW,
             added=CapacityCost.of(self.district, self.prices, useful_kw, share),
-            heat_eur=np.outer(self.hours, self.prices.heat_delivered),
+            heat_eur=self.hours[:, None] * self._heat_eur_kwh(),
         )
+
+    def _heat_eur_kwh(self) -> Floats:
+        """By period and plant. A single period stands for the whole year."""
+        if len(self.cases) == 1:
+            return self.prices.heat_delivered[None, :]
+        cases = load_cases(self.district)
+        return np.array([self.prices.in_case(cases[row]).heat_delivered for row in self.cases])
 
     def _sinks(self) -> Sinks:
         district, consumers = self.district, self.district.consumers

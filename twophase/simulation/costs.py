@@ -7,6 +7,7 @@ import numpy as np
 from twophase.economics.investment import pipe_investment_eur, plant_investment_eur
 from twophase.economics.items import Basis
 from twophase.economics.objective import AnnualCosts, Prices, Quantities
+from twophase.economics.supply import power_share
 from twophase.model.arrays import Floats, ratio
 from twophase.model.cases import Case
 from twophase.model.units import KW
@@ -17,10 +18,14 @@ def case_quantities(state: State, case: Case | None = None) -> dict[Basis, Float
     """For the hours of the state's own case, or of another. Plants share all heat as they run."""
     case, heat_w = case or state.case, np.maximum(state.plant_heat_w, 0.0)
     share = ratio(heat_w, heat_w.sum(keepdims=True))
+    lost_kwh = share * state.heat_loss_w.sum() / KW * case.loss_hours
+    delivered_kwh, power = share * case.delivered_kwh, power_share(state.district, case)
     return {
         Basis.ELECTRICITY: state.pump_power_w / KW * case.pumping_hours,
-        Basis.HEAT_LOST: share * state.heat_loss_w.sum() / KW * case.loss_hours,
-        Basis.HEAT_DELIVERED: share * case.delivered_kwh,
+        Basis.HEAT_LOST: lost_kwh,
+        Basis.HEAT_DELIVERED: delivered_kwh,
+        Basis.POWER_LOST: power * lost_kwh,
+        Basis.POWER_DELIVERED: power * delivered_kwh,
     }
 
 
@@ -43,5 +48,7 @@ def running_costs(state: State, case: Case | None = None) -> AnnualCosts:
 def loss_price_eur_w(state: State, prices: Prices) -> float:
     """What a watt that is lost in this state costs in a year."""
     heat_w = np.maximum(state.plant_heat_w, 0.0)
-    eur_kwh = np.average(prices.heat_lost, weights=heat_w) if heat_w.any() else 0.0
+    eur_kwh = (
+        np.average(prices.in_case(state.case).heat_lost, weights=heat_w) if heat_w.any() else 0.0
+    )
     return float(eur_kwh * state.case.loss_hours / KW)

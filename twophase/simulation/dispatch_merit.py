@@ -38,7 +38,7 @@ class Goal:
 
     @cached_property
     def prices(self) -> Prices:
-        return Prices.of(self.network.district)
+        return Prices.of(self.network.district).in_case(self.case)
 
     @cached_property
     def _priced_case(self) -> Case:

@@ -27,6 +27,7 @@ OMITTED: Omissions = {
     Basis.CONSUMER: "the consumers are given",
     Basis.PLANT_INVESTMENT: "sizes hardly change what the plants give",
     Basis.HEAT_DELIVERED: "the flows are fixed, and with them the dispatch",
+    Basis.POWER_DELIVERED: "likewise",
     UNSUPPLIED: "the route is given",
     PLANT_CAPACITY: "sizes hardly change what the plants give",
     MAX_TEMPERATURE: "only families that stand the supply are options",

@@ -15,6 +15,7 @@ from twophase.sizing.taper import Taper
 
 _MOST_CHOICES, _MOST_PIPES = 30, 150  # each step is a simulation
 _MOST_EXCHANGES = 20
+_LEAN_FLOW = 0.98
 _FLOW_SHIFT = 0.9  # on a tree, a narrower pipe's smaller loss lowers its flow by less than this
 
 
@@ -28,7 +29,7 @@ def polished(problem: SizingProblem, best: Trial) -> Trial:
     seen = {best.size.tobytes()}
     while is_small(problem):
         start = best
-        for size in chain(_neighbours(problem, start), _exchanges(problem, start)):
+        for size in chain(*(moves(problem, start) for moves in (_neighbours, _exchanges, _lean))):
             if size.tobytes() not in seen:
                 seen.add(size.tobytes())
                 trial = _tried(problem, size, start)
@@ -78,3 +79,10 @@ def _exchanges(problem: SizingProblem, trial: Trial) -> Iterator[Ints]:
                 exchanged[one], exchanged[other] = narrower[one], wider[other]
                 exchanges.append((eur, exchanged))
     yield from (sizes for _, sizes in nsmallest(_MOST_EXCHANGES, exchanges, key=itemgetter(0)))
+
+
+def _lean(problem: SizingProblem, trial: Trial) -> Iterator[Ints]:
+    """All at their narrowest. They lose less heat, so all may fit where one alone does not."""
+    peak = trial.simulation.peak
+    fits = problem.fitting(problem.carries(_LEAN_FLOW * peak.flow_kg_s, peak))
+    yield np.where(problem.open, problem.least(problem.options.diameter_m, fits), trial.size)

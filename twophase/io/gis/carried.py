@@ -48,7 +48,7 @@ def with_carried(
             name in own and (header in used or _same(own[name], cells))
         ):
             continue
-        if column and match and column.kind == "number":
+        if column and match and column.kind == "number" and not column.yes_or_no:
             table[column.name] = match.converted(layer.numbers(header, problems))
         elif column and _fits(column, layer.words(header)):
             table[column.name] = cells
@@ -86,7 +86,11 @@ def matched_in(
 
 
 def _fits(column: Column, words: Texts) -> bool:
-    return column.kind == "flag" or (bool(column.choices) and set(words) <= {"", *column.choices})
+    return (
+        column.kind == "flag"
+        or column.yes_or_no
+        or (bool(column.choices) and set(words) <= {"", *column.choices})
+    )
 
 
 def _same(values: Any, cells: Texts) -> bool:

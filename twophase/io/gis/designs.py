@@ -16,9 +16,10 @@ from twophase.io.gis.pipes import STRETCH
 from twophase.io.remarks import Remarks
 from twophase.model.arrays import Floats, Ints, ratio
 from twophase.model.errors import name_some
-from twophase.model.tables import Pipes
+from twophase.model.tables import Pipes, Plants
 
 _SAME_NODE_M = 1.0
+_CAPACITIES = ("capacity_kw", "max_added_kw")
 _STORED = (
     "dn",
     "family",
@@ -28,7 +29,10 @@ _STORED = (
     "cost_factor",
     "replaceable",
 )
-_DECISIONS = ("capacity_kw", "max_added_kw", "supply_c", "mass_flow_kg_s")
+# A site that is open has paid its fixed cost.
+_OF_PLANTS = [
+    c.name for c in Plants.columns().values() if c.name not in ("id", "node", "fixed_eur")
+]
 
 
 def is_design(layer: Layer) -> bool:
@@ -84,12 +88,12 @@ def design_marks(layer: Layer, name: str, point_of: dict[str, int]) -> Marks:
 
 
 def with_built_plants(table: pd.DataFrame, marks: Marks, mark: Ints, said: Remarks) -> pd.DataFrame:
-    """The design's decisions fill what the plants' layer leaves blank. What was bought, stands."""
+    """The design's plants fill what the plants' layer leaves blank. What was bought, stands."""
     built: Any = marks.table.reindex(mark).set_axis(table.index)
     taken, bought = {}, built["added_kw"] > 0
-    for name in filter(built.__contains__, _DECISIONS):
+    for name in filter(built.__contains__, _OF_PLANTS):
         given = table.get(name, pd.Series(np.nan, table.index))
-        values = given.where(given.notna() & ~(bought & name.endswith("_kw")), built[name])
+        values = given.where(given.notna() & ~(bought & (name in _CAPACITIES)), built[name])
         if not values.equals(given):
             taken[name] = values
     if taken:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,7 @@ from twophase.io.gis.sizes import SizeColumns
 from twophase.io.imported import ImportedDistrict, make_imported
 from twophase.io.prices.book import price_book
 from twophase.io.tables.raw import RawTable
+from twophase.io.year import PERIODS, climate_factor, year_added
 from twophase.model.errors import InputError, Problem, quoted
 from twophase.model.settings import Settings, nest
 from twophase.progress import log
@@ -75,6 +76,8 @@ def import_gis(
     heights: File | None = None,
     keep: Names = None,
     prices: File | None = None,
+    weather: File | None = None,
+    periods: int = PERIODS,
     settings: Mapping[str, Any] | None = None,
 ) -> ImportedDistrict:
     """A district from streets, buildings and plants, each a file or a GeoDataFrame.
@@ -113,7 +116,10 @@ def import_gis(
     layers = _read_all(sources, record) | ({} if plant is None else {"plants": _marked(plant)})
     layers, target = in_metres(layers | marks, parse_crs(crs), record.notes)
     layers, obstacles = within_bounds(layers, _all(keep), record)
-    assumptions = book.tables["demand"] if estimate_demand else None
+    assumptions = None
+    if estimate_demand:
+        usual = book.tables["demand"]
+        assumptions = usual.assign(kwh_m2=usual["kwh_m2"] * climate_factor(weather, record))
     sites = attributes.building_sites(layers["buildings"], demand, assumptions, id_column, record)
     tables = _tables(
         layers, sites, SizeColumns(dn_column, diameter_column), obstacles, rules, record
@@ -122,8 +128,11 @@ def import_gis(
     tables["nodes"] = with_heights(tables["nodes"], heights, layers.values(), target, record)
     record.summarise()
     lines = (layer.file for key, layer in layers.items() if key.startswith(("streets", "existing")))
-    files = [source.path for source in (*sources, *bounds, Source("", join), Source("", heights))]
-    return make_imported(
+    files = [
+        source.path
+        for source in (*sources, *bounds, *(Source("", f) for f in (join, heights, weather)))
+    ]
+    district = make_imported(
         {**tables, "catalogue": book.catalogue},
         nest(settings or {}, {"map.crs": crs_name(target)} if target else {}),
         name="district",
@@ -138,6 +147,11 @@ def import_gis(
         found={**book.settings, **_credit(layers)},
         repairs=record.table(),
         assumptions=book.tables,
+    )
+    if not periods:
+        return district
+    return cast(
+        ImportedDistrict, year_added(district, weather, None, periods, book.tables["demand"])
     )
 
 

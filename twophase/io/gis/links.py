@@ -38,8 +38,9 @@ def _near_passes(mesh: Mesh) -> tuple[Ints, Ints, Ints, Floats]:
     gap_m, cell = distance_m(mesh.xy[point], foot), (mesh.xy[point] + foot) / 2 // _CELL_M
     order = np.argsort(gap_m, stable=True)
     lines = np.sort(np.c_[mesh.line[own], mesh.line[segment]], axis=1)
+    order = order[(gap_m[order] > 1.0) | (lines[order, 0] != lines[order, 1])]
     order = order[~pd.DataFrame(np.c_[lines, cell][order]).duplicated()]
-    order = order[gap_m[order] > 1.0]
+    order = order[gap_m[order] > 1.0]  # two lines that meet here need no link
     order = order[~mesh.obstacles.block(mesh.xy[point[order]], foot[order])]
     return point[order], own[order], segment[order], foot[order]
 
@@ -47,11 +48,10 @@ def _near_passes(mesh: Mesh) -> tuple[Ints, Ints, Ints, Floats]:
 def _save_detours(mesh: Mesh, point: Ints, segment: Ints, foot: Floats) -> Flags:
     """Each link that is taken counts for those after it."""
     ways, saving = Ways(mesh, np.arange(len(mesh.line))), np.zeros(len(point), dtype=bool)
-    gap_m = distance_m(mesh.xy[point], foot)
-    for row, (here, (there, _)) in enumerate(
-        zip(point.tolist(), mesh.ends[segment].tolist(), strict=True)
-    ):
-        on_m = float(distance_m(mesh.xy[there], foot[row]))
+    gap_m, ends = distance_m(mesh.xy[point], foot), mesh.ends[segment]
+    to_ends_m = np.linalg.norm(mesh.xy[ends] - foot[:, None], axis=2)
+    for row, here in enumerate(point.tolist()):
+        there, on_m = int(ends[row, to_ends_m[row].argmin()]), to_ends_m[row].min()
         if ways.between(here, there) > _DETOUR * gap_m[row] + _LEAST_DETOUR_M + on_m:
             saving[row] = True
             ways.graph.add_edge(here, there, weight=gap_m[row] + on_m)

@@ -170,7 +170,7 @@ def _further_mains(mesh: Mesh, shapes: Any, first: _Options, wanted: Wanted) -> 
                 and place[0] != first.segment[site]
             ):
                 reached.append(ways.from_place(*place, limit_m))
-                chosen.append(row)
+                chosen.append(int(row))
     return found.take(np.array(chosen, dtype=int))
 
 

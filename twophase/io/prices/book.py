@@ -28,7 +28,10 @@ _MOST_ROWS = 1000
 _TABLES = {
     "roads": (("road", "surface", "cost_factor"), ("road", "surface")),
     "substations": (("peak_kw", "cost_eur"), ()),
-    "default_plant": ((), [c.name for c in Plants.columns().values() if c.kind != "number"]),
+    "default_plant": (
+        (),
+        [c.name for c in Plants.columns().values() if c.kind != "number" or c.yes_or_no],
+    ),
     "demand": (("use", "kwh_m2", "full_load_hours"), ("use", "tags")),
 }
 _NAMES = ("catalogue", *_TABLES, SETTINGS)

@@ -1,6 +1,7 @@
 """From the text of a table to its arrays, noting every bad cell on the way."""
 
 import re
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -132,7 +133,8 @@ class ColumnReader:
         if match is None:
             return np.full(len(self.raw), column.default)
         self.used.add(match.header)
-        written, faults = self.raw.numbers(match.header, _DN if column.name == "dn" else None)
+        raw = with_flags_as_numbers(self.raw, match.header) if column.yes_or_no else self.raw
+        written, faults = raw.numbers(match.header, _DN if column.name == "dn" else None)
         values = match.converted(written)
         self.said.warnings += self.raw.doubts(match.header)
         for index, (cause, remedy) in faults.items():
@@ -160,6 +162,12 @@ class ColumnReader:
             )
             words[index] = column.blank
         return words
+
+
+def with_flags_as_numbers(raw: RawTable, header: str) -> RawTable:
+    digits = dict.fromkeys(_TRUE, "1") | dict.fromkeys(_FALSE - {""}, "0")
+    cells = np.array([digits.get(cell.lower(), cell) for cell in raw.cells[header]], dtype=object)
+    return replace(raw, cells=raw.cells | {header: cells})
 
 
 def _range_remedy(column: Column) -> str:

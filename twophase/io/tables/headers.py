@@ -38,6 +38,9 @@ _SYNONYMS = {
     "connection_eur": "connectioncost",
     "capacity_kw": "heatcapacity thermalcapacity installedcapacity",
     "invest_eur_kw": "investment investmentcost capex",
+    "fixed_eur": "fixedcost",
+    "lifetime_years": "life lebensdauer",
+    "co2_kg_kwh": "emissions emissionfactor",
     "cost_eur_m": "price",
     "x": "easting rechtswert",
     "y": "northing hochwert",
@@ -46,7 +49,7 @@ _SYNONYMS = {
 }
 # Names that may mean something else, so that they get a warning and no more.
 _VAGUE = {"inner_diameter_m": ("diameter", "durchmesser"), "annual_kwh": ("demand", "heatdemand")}
-_USUAL_WITHOUT_UNIT = ("temperature", "time", "share", "velocity")
+_USUAL_WITHOUT_UNIT = ("temperature", "time", "share", "velocity", "life")
 # A column in the unit of one of these is likely to be it. A plant without them changes a design.
 _DECISIVE_BY_UNIT = ("capacity_kw", "heat_cost_eur_kwh", "invest_eur_kw")
 _LIKELY_BY_UNIT = ("annual_kwh", "supply_c", "return_c", "mass_flow_kg_s")

@@ -29,6 +29,8 @@ _FACTORS: dict[str, dict[str, float]] = {
     "price of heat": {"eurkwh": 1, "ctkwh": 0.01, "eurmwh": 1e-3, "eurgj": 3.6e-3},
     "price of capacity": {"eurw": 1e3, "eurkw": 1, "eurmw": 1e-3, "keurmw": 1},
     "price of length": {"eurm": 1, "eurkm": 1e-3},
+    "emission": {"kgkwh": 1, "gkwh": 1e-3, "kgmwh": 1e-3, "tmwh": 1},
+    "life": {"years": 1},
     "velocity": {"ms": 1},
     "conductance": {"wmk": 1},
     "time": {"h": 1, "hours": 1, "min": 1 / 60},

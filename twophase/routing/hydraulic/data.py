@@ -34,7 +34,9 @@ def expansion_prices(district: District) -> Prices:
     expansion, rate = district.settings.expansion, district.settings.economics.interest_rate
     if expansion.reward_eur_kwh is not None:
         free = replace(district.plants, heat_cost_eur_kwh=np.zeros(len(district.plants)))
-        rewarded = {"economics.heat_price_eur_kwh": expansion.reward_eur_kwh}
+        rewarded = {
+            "economics": {"heat_price_eur_kwh": expansion.reward_eur_kwh, "heat_pump_eur_kwh": 0}
+        }
         district = replace(district, plants=free).with_settings(rewarded)
     debt = expansion.debt_share  # the equity is written off evenly
     return Prices.of(district, lambda years: debt * annuity(rate, years) + (1 - debt) / years)

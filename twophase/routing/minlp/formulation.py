@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 from pyscipopt import Model, quicksum
 
-from twophase.model.arrays import Floats, given_or
-from twophase.model.district import annual_kwh
+from twophase.model.arrays import given_or
 from twophase.model.units import BAR, GRAVITY_M_S2, KW
 from twophase.physics import pipe
 from twophase.physics.pipe import Value
 from twophase.routing.generation import CapacityCost
 from twophase.routing.minlp.data import MinlpData, PipeLine
+from twophase.routing.minlp.objective import annual_eur
 from twophase.simulation.pressure import min_pressure_pa
 
 # Branch on the decisions first. Once they are fixed, every other variable follows by propagation.
@@ -46,13 +46,13 @@ class MinlpFormulation:
         self._pressure_limits()
         self._plants()
         self._pump()
-        self._objective()
+        self.scip.setObjective(annual_eur(self))
 
     def _numbered(self, name: str) -> str:
         self._counts[name] += 1
         return f"{name}({self._counts[name]})"
 
-    def _variable(self, name: str, low: float, high: float) -> Value:
+    def variable(self, name: str, low: float, high: float) -> Value:
         bounds = {side: b if np.isfinite(b) else None for side, b in (("lb", low), ("ub", high))}
         return self.scip.addVar(self._numbered(name), **bounds)
 
@@ -60,10 +60,10 @@ class MinlpFormulation:
         """The same value as a multiple of a variable within ±1, whose powers stay in range."""
         low, high = variable.getLbOriginal(), variable.getUbOriginal()
         scale = max(-low, high, 1e-6)
-        unit = self._variable("scaled", low / scale, high / scale)
+        unit = self.variable("scaled", low / scale, high / scale)
         self.scip.markDoNotAggrVar(unit)
         self.scip.markDoNotMultaggrVar(unit)
-        self._require("scaling", scale * unit == variable)
+        self.require("scaling", scale * unit == variable)
         return scale * unit
 
     def _binary(self, name: str, priority: int = 0) -> Value:
@@ -71,7 +71,7 @@ class MinlpFormulation:
         self.scip.chgVarBranchPriority(binary, priority)
         return binary
 
-    def _require(self, name: str, constraint: Value) -> None:
+    def require(self, name: str, constraint: Value) -> None:
         self.scip.addCons(constraint, self._numbered(name))
 
     def _children(self, node: int) -> list[int]:
@@ -91,10 +91,10 @@ class MinlpFormulation:
         self.built: dict[int, Value] = {
             n: self._binary("built", _THEN_PIPES) for n in candidates.tolist()
         }
-        self.plant_k = self._variable("plant_k", tree.coolest_k, tree.hottest_k)
+        self.plant_k = self.variable("plant_k", tree.coolest_k, tree.hottest_k)
         self.scip.chgVarBranchPriority(self.plant_k, _THEN_SUPPLY)
         for user, connected in self.connected.items():
-            self._require("warm_enough_for", self.plant_k >= tree.plant_k[user] * connected)
+            self.require("warm_enough_for", self.plant_k >= tree.plant_k[user] * connected)
 
     def _candidates_to(self, node: int) -> list[Value]:
         """The binaries on the way from a node to the plants, the nearest first."""
@@ -107,34 +107,34 @@ class MinlpFormulation:
         for user, connected in self.connected.items():
             if wanted or self.data.least_draw_kg_s[user] < tiny_kg_s:
                 for built in self._candidates_to(self.district.consumers.node[user]):
-                    self._require("eq18_consumer_path", built >= connected)
+                    self.require("eq18_consumer_path", built >= connected)
         for node, built in self.built.items() if wanted else ():
             for upstream in self._candidates_to(node)[1:]:
-                self._require("eq18_pipe_path", built <= upstream)
+                self.require("eq18_pipe_path", built <= upstream)
 
     def _flows(self) -> None:
         """Equation (13)."""
         self.flow: dict[int, Value] = {}
         for node in self.data.trenches:
             most = self.data.flow_limit_kg_s[node]
-            self.flow[node] = self._variable("flow_kg_s", 0.0, most)
+            self.flow[node] = self.variable("flow_kg_s", 0.0, most)
             if node in self.built:
-                self._require("eq13_flow_only_if_built", self.flow[node] <= most * self.built[node])
+                self.require("eq13_flow_only_if_built", self.flow[node] <= most * self.built[node])
 
     def _idleness(self) -> None:
         """A variable for each pipe that is 0 once a consumer behind it draws heat."""
-        self.idle = {node: self._variable("idle", 0.0, 1.0) for node in self.data.trenches}
+        self.idle = {node: self.variable("idle", 0.0, 1.0) for node in self.data.trenches}
         for node, idle in self.idle.items():
             for child in self._children(node):
-                self._require("idle_behind", idle <= self.idle[child])
+                self.require("idle_behind", idle <= self.idle[child])
             for user in self._drawing_at(node):
                 if self.tree.duty[user] > 0:
-                    self._require("idle_unless_drawn", idle <= 1 - self.connected[user])
+                    self.require("idle_unless_drawn", idle <= 1 - self.connected[user])
 
     def _supply_temperatures(self) -> None:
         tree = self.tree
         self.supply_k = {
-            node: self._variable("supply_k", 0.0, tree.hottest_k) for node in self.data.trenches
+            node: self.variable("supply_k", 0.0, tree.hottest_k) for node in self.data.trenches
         }
         self.supply_k[tree.root] = self.plant_k
         for node, trench in self.data.trenches.items():
@@ -144,30 +144,30 @@ class MinlpFormulation:
     def _thermal_energy(self, node: int, line: PipeLine, inlet: Value, outlet: Value) -> Value:
         """Equation (21) for one pipe. Returns the heat that it loses."""
         if line.fit is None:
-            self._require("eq21_lossless", outlet == inlet)
+            self.require("eq21_lossless", outlet == inlet)
             return 0.0
         flow, low, high = self.flow[node], min(line.inlets_k[0], 0.0), max(line.inlets_k[1], 0.0)
         heat_capacity = self.data.settings.water.heat_capacity_j_kgk
         conductance = self.data.trenches[node].conductance_w_k / heat_capacity
         slack = 1.5 * line.fit.error_w / heat_capacity + 1e-6
-        fall = self._variable("fall_k", low, high)
+        fall = self.variable("fall_k", low, high)
         least, most = conductance * low - slack * (low < 0), conductance * high + slack
-        lost = self._variable("lost", least, most)
-        self._require("temperature_fall", fall == inlet - outlet)
-        self._require("heat_lost", lost == flow * fall)
+        lost = self.variable("lost", least, most)
+        self.require("temperature_fall", fall == inlet - outlet)
+        self.require("heat_lost", lost == flow * fall)
         factors = [flow, outlet, fall, lost]
         if self.data.settings.routing.polynomial_degree > 2:
             factors = [self._scaled(factor) for factor in factors]
-        self._require("eq21_thermal_energy", line.fit.residual(*factors) == 0)
+        self.require("eq21_thermal_energy", line.fit.residual(*factors) == 0)
         if low == 0:
             # The loss goes by the logarithmic mean of the ends' temperatures. Linear bounds on it
             # give the relaxation its strength, and rule out the polynomial's other roots.
             units = conductance / self.data.trenches[node].flows_kg_s[0]
             weight = 1 / units - 1 / np.expm1(min(units, 100.0))
             above_outlet = weight * (fall - high * self.idle[node])
-            self._require("least_loss", lost >= conductance * outlet - slack)
-            self._require("least_loss", lost >= conductance * (outlet + above_outlet) - slack)
-            self._require("most_loss", lost <= conductance * (inlet + outlet) / 2 + slack)
+            self.require("least_loss", lost >= conductance * outlet - slack)
+            self.require("least_loss", lost >= conductance * (outlet + above_outlet) - slack)
+            self.require("most_loss", lost <= conductance * (inlet + outlet) / 2 + slack)
         self.losses.append(lost)
         return lost
 
@@ -179,7 +179,7 @@ class MinlpFormulation:
         for user in np.flatnonzero(tree.drawing).tolist():
             node, connected = int(self.district.consumers.node[user]), self.connected[user]
             inlet = self.supply_k[node]
-            self._require("eq12_least_inlet", inlet >= tree.need_k[user] * connected)
+            self.require("eq12_least_inlet", inlet >= tree.need_k[user] * connected)
             used = self._substation(user, node) if tree.duty[user] > 0 else 0.0
             bypass = self._bypass(user, node) if tree.bypassing[user] else 0.0
             self.draw[user] = used + bypass
@@ -192,24 +192,24 @@ class MinlpFormulation:
         cooling_k = coldest_k - tree.return_k[user]
         most = tree.duty[user] / cooling_k if cooling_k > 0 else np.inf
         most = most if at_plant else min(most, self.data.most_flow_kg_s[node])
-        flow = self._variable("draw_kg_s", 0.0, most)
-        self._require("draw_only_if_connected", flow <= most * connected)
-        self._require("least_draw", flow >= self.data.least_draw_kg_s[user] * connected)
+        flow = self.variable("draw_kg_s", 0.0, most)
+        self.require("draw_only_if_connected", flow <= most * connected)
+        self.require("least_draw", flow >= self.data.least_draw_kg_s[user] * connected)
         cooling = self.supply_k[node] - tree.return_k[user]
-        self._require("eq12_load", flow * cooling == tree.duty[user] * connected)
+        self.require("eq12_load", flow * cooling == tree.duty[user] * connected)
         if tree.required[user] and cooling_k > 0:  # the same, in a form that SCIP sees is convex
-            self._require("eq12_load_convex", flow >= tree.duty[user] * cooling**-1)
+            self.require("eq12_load_convex", flow >= tree.duty[user] * cooling**-1)
         return flow
 
     def _bypass(self, user: int, node: int) -> Value:
         """It opens only where the water is just as warm as it must be."""
         tree, most = self.tree, self.data.most_flow_kg_s[node]
-        flow, is_open = self._variable("bypass_kg_s", 0.0, most), self._binary("bypass_open")
-        self._require("bypass_only_if_open", flow <= most * is_open)
-        self._require("open_only_if_connected", is_open <= self.connected[user])
+        flow, is_open = self.variable("bypass_kg_s", 0.0, most), self._binary("bypass_open")
+        self.require("bypass_only_if_open", flow <= most * is_open)
+        self.require("open_only_if_connected", is_open <= self.connected[user])
         spare_k = tree.hottest_k - tree.held_k[user]
         warmest_k = tree.hottest_k - spare_k * is_open
-        self._require("open_only_if_needed", self.supply_k[node] <= warmest_k)
+        self.require("open_only_if_needed", self.supply_k[node] <= warmest_k)
         return flow
 
     def _leaving(self, node: int) -> Value:
@@ -219,22 +219,22 @@ class MinlpFormulation:
     def _mass_conservation(self) -> None:
         """Equation (8)."""
         for node, flow in self.flow.items():
-            self._require("eq8_mass_balance", flow == self._leaving(node))
-        self.plant_flow = self._variable("plant_kg_s", 0.0, np.inf)
-        self._require("eq8_mass_balance", self.plant_flow == self._leaving(self.tree.root))
+            self.require("eq8_mass_balance", flow == self._leaving(node))
+        self.plant_flow = self.variable("plant_kg_s", 0.0, np.inf)
+        self.require("eq8_mass_balance", self.plant_flow == self._leaving(self.tree.root))
 
     def _return_mixing(self) -> None:
         """Equation (10), from the far ends inwards."""
         arriving: dict[int, Value] = {}
         for node, trench in self.data.trenches.items():
             low, high = trench.back.inlets_k
-            mixed = self._variable("return_k", low, high)
+            mixed = self.variable("return_k", low, high)
             entering = quicksum(
                 [self.returned[user] for user in self._drawing_at(node)]
                 + [arriving[child] for child in self._children(node)]
             )
-            self._require("eq10_mixing", self.flow[node] * mixed == entering)
-            outlet = self._variable("return_outlet_k", min(low, 0.0), max(high, 0.0))
+            self.require("eq10_mixing", self.flow[node] * mixed == entering)
+            outlet = self.variable("return_outlet_k", min(low, 0.0), max(high, 0.0))
             arriving[node] = entering - self._thermal_energy(node, trench.back, mixed, outlet)
 
     def _momentum(self) -> None:
@@ -246,9 +246,9 @@ class MinlpFormulation:
         low = hydraulics.static_pressure_bar - np.ptp(column_bar[nodes])
         high = max(self.data.top_bar.max(), low) + np.ptp(column_bar[nodes])
         self.span_bar = high - low
-        self.supply_bar = {node: self._variable("supply_bar", low, high) for node in nodes}
-        self.return_bar = {node: self._variable("return_bar", low, high) for node in nodes}
-        self._require(
+        self.supply_bar = {node: self.variable("supply_bar", low, high) for node in nodes}
+        self.return_bar = {node: self.variable("return_bar", low, high) for node in nodes}
+        self.require(
             "eq11a_static_pressure", self.return_bar[tree.root] == hydraulics.static_pressure_bar
         )
         for node in tree.nodes.tolist():
@@ -258,14 +258,14 @@ class MinlpFormulation:
                 balance = pressure[node] - pressure[parent] + rise + sign * friction
                 if gates := self._candidates_to(node):
                     unbuilt = 1 - gates[0]
-                    self._require("eq17_momentum", balance <= (self.span_bar + rise) * unbuilt)
-                    self._require("eq17_momentum", balance >= -(self.span_bar - rise) * unbuilt)
+                    self.require("eq17_momentum", balance <= (self.span_bar + rise) * unbuilt)
+                    self.require("eq17_momentum", balance >= -(self.span_bar - rise) * unbuilt)
                 else:
-                    self._require("eq4_momentum", balance == 0)
+                    self.require("eq4_momentum", balance == 0)
         for user in np.flatnonzero(tree.drawing).tolist():
             node = self.district.consumers.node[user]
             differential = self.supply_bar[node] - self.return_bar[node]
-            self._require(
+            self.require(
                 "eq12e_substation", differential >= hydraulics.substation_bar * self.connected[user]
             )
 
@@ -273,8 +273,8 @@ class MinlpFormulation:
         if node not in self.data.trenches:
             return 0.0
         friction = self.data.trenches[node].friction
-        drop = self._variable("friction_bar", 0.0, self.span_bar)
-        self._require("eq4_friction", drop == friction.drop_pa(self.flow[node]) / BAR)
+        drop = self.variable("friction_bar", 0.0, self.span_bar)
+        self.require("eq4_friction", drop == friction.drop_pa(self.flow[node]) / BAR)
         return drop
 
     def _pressure_limits(self) -> None:
@@ -283,13 +283,13 @@ class MinlpFormulation:
         for node in self.supply_bar:
             gates = self._candidates_to(node)
             waived = (self.span_bar + _highest(floor)) * (1 - gates[0]) if gates else 0.0
-            self._require("supply_over_return", self.supply_bar[node] >= self.return_bar[node])
+            self.require("supply_over_return", self.supply_bar[node] >= self.return_bar[node])
             top_bar = self.data.top_bar[node] + waived
-            self._require("eq14_max_pressure", self.supply_bar[node] <= top_bar)
+            self.require("eq14_max_pressure", self.supply_bar[node] <= top_bar)
             if np.isfinite(tolerated[node]):
-                self._require("eq14_min_pressure", self.return_bar[node] >= tolerated[node])
+                self.require("eq14_min_pressure", self.return_bar[node] >= tolerated[node])
             elif floor is not None:
-                self._require("eq14_min_pressure", self.return_bar[node] >= floor - waived)
+                self.require("eq14_min_pressure", self.return_bar[node] >= floor - waived)
 
     def _floor_bar(self) -> Value | None:
         """The least pressure. Where it keeps the water from boiling, it is convex in the supply."""
@@ -299,40 +299,40 @@ class MinlpFormulation:
         least_bar = [min_pressure_pa(self.district, case) / BAR for case in cases]
         if not np.isfinite(least_bar[0]):
             return None
-        floor = self._variable("least_bar", least_bar[0], least_bar[-1] + 1e-5)
+        floor = self.variable("least_bar", least_bar[0], least_bar[-1] + 1e-5)
         for from_k, (below, above) in zip(steps_k, pairwise(least_bar), strict=False):
             if above > below:
                 slope = (above - below) / _BOILING_STEP_K
                 chord = below + slope * (self.plant_k - from_k)
-                self._require("above_boiling", floor >= chord + 1e-5)
+                self.require("above_boiling", floor >= chord + 1e-5)
         return floor
 
     def _plants(self) -> None:
         """Equations (11c) and (16). Summed over the tree, (11c) is loads plus losses."""
         self.loss_kw = pipe.carried_heat_w(quicksum(self.losses), 1.0, 0.0, self.data.settings) / KW
-        self.load_kw = self._over_consumers(self.district.consumers.peak_w / KW)
+        self.load_kw = self.over_consumers(self.district.consumers.peak_w / KW)
         standing_kw, added = self.data.plant_limits
         plants = np.flatnonzero(self.tree.plants).tolist()
         most_kw = standing_kw + added.most_kw
-        self.heat_kw = {p: self._variable("plant_kw", 0.0, most_kw[p]) for p in plants}
+        self.heat_kw = {p: self.variable("plant_kw", 0.0, most_kw[p]) for p in plants}
         self.added_kw = {p: self._segments(added, p) for p in plants if added.most_kw[p]}
         for plant, segments in self.added_kw.items():
             capacity_kw = standing_kw[plant] + quicksum(segments)
-            self._require("eq16_plant_capacity", self.heat_kw[plant] <= capacity_kw)
+            self.require("eq16_plant_capacity", self.heat_kw[plant] <= capacity_kw)
         given_kw = quicksum(self.heat_kw.values())
-        self._require("eq11c_heat_balance", given_kw == self.load_kw + self.loss_kw)
+        self.require("eq11c_heat_balance", given_kw == self.load_kw + self.loss_kw)
         if np.isfinite(all_kw := most_kw[plants].sum()):
             sure_kw = max(all_kw - self.data.error_w / KW, 0.0)
-            self._require("eq16_with_fit_error", given_kw <= sure_kw)
+            self.require("eq16_with_fit_error", given_kw <= sure_kw)
 
     def _segments(self, added: CapacityCost, plant: int) -> list[Value]:
         """Of a plant's cost curve, as in `CapacityCost.added_to`."""
         widths = added.widths_kw[plant]
-        parts = [self._variable("added_kw", 0.0, width) for width in widths]
+        parts = [self.variable("added_kw", 0.0, width) for width in widths]
         for later in range(1, len(parts)) if added.ordered[plant] else ():
             opened = self._binary("segment_open")
-            self._require("segment_needs_opening", parts[later] <= widths[later] * opened)
-            self._require("segments_fill_in_order", parts[later - 1] >= widths[later - 1] * opened)
+            self.require("segment_needs_opening", parts[later] <= widths[later] * opened)
+            self.require("segments_fill_in_order", parts[later - 1] >= widths[later - 1] * opened)
         return parts
 
     def _pump(self) -> None:
@@ -340,57 +340,18 @@ class MinlpFormulation:
         settings = self.data.settings
         head_bar = self.supply_bar[self.tree.root] - settings.hydraulics.static_pressure_bar
         kw = pipe.pump_power_w(1.0, BAR, settings) / KW
-        self.pump_kw = self._variable("pump_kw", 0.0, np.inf)
-        self._require("eq11b_pump", self.pump_kw >= kw * self.plant_flow * head_bar)
+        self.pump_kw = self.variable("pump_kw", 0.0, np.inf)
+        self.require("eq11b_pump", self.pump_kw >= kw * self.plant_flow * head_bar)
         in_pipes = quicksum(
             2 * factor / BAR * self.flow[node] ** (power + 1)
             for node, trench in self.data.trenches.items()
             for factor, power in trench.friction.terms
         )
         in_substations = settings.hydraulics.substation_bar * self.plant_flow
-        self._require("least_pumping", self.pump_kw >= kw * (in_pipes + in_substations))
+        self.require("least_pumping", self.pump_kw >= kw * (in_pipes + in_substations))
 
-    def _over_consumers(self, values: Value) -> Value:
+    def over_consumers(self, values: Value) -> Value:
         return quicksum(float(values[user]) * x for user, x in self.connected.items())
-
-    def _objective(self) -> None:
-        """Equation (19), as a cost a year."""
-        prices, case = self.data.prices, self.data.case
-        slopes = self.data.plant_limits[1].slopes_eur_kw
-        pipes = quicksum(self.data.pipe_eur[node] * x for node, x in self.built.items())
-        consumers = self._over_consumers(prices.consumer + prices.certain_revenue)
-        plants = quicksum(
-            slopes[p, s] * kw for p, parts in self.added_kw.items() for s, kw in enumerate(parts)
-        )
-        pumping = prices.electricity * case.pumping_hours * self.pump_kw
-        self.scip.setObjective(pipes + consumers + plants + pumping + self._heat_eur())
-
-    def _heat_eur(self) -> Value:
-        """The peak's heat for the full-load hours, whose cost is linear, and what that misses."""
-        prices, case = self.data.prices, self.data.case
-        hours, lost_kwh = case.pumping_hours, case.loss_hours * self.loss_kw
-        more_sold_kwh = annual_kwh(self.district) - hours * self.district.consumers.peak_w / KW
-        more_kwh = self._over_consumers(more_sold_kwh.round(6)) + lost_kwh - hours * self.loss_kw
-        linear = hours * quicksum(prices.heat_delivered[p] * kw for p, kw in self.heat_kw.items())
-        dearer = self._at_mean_price(prices.heat_lost - prices.heat_delivered, lost_kwh)
-        return linear + self._at_mean_price(prices.heat_delivered, more_kwh) + dearer
-
-    def _at_mean_price(self, eur_kwh: Floats, kwh: Value) -> Value:
-        """Of the plants, as they share the peak."""
-        offered = eur_kwh[self.tree.plants]
-        if np.ptp(offered) == 0 or not any(kwh.terms.values()):
-            return offered[0] * kwh
-        # In cents and megawatt hours, which suit the solver's absolute tolerances.
-        cents = self._variable("mean_cents", 100 * offered.min(), 100 * offered.max())
-        given_kw = self._variable("given_kw", 0.0, np.inf)
-        mwh = self._variable("mwh", -np.inf, np.inf)
-        eur = self._variable("heat_eur", -np.inf, np.inf)
-        eur_h = quicksum(eur_kwh[plant] * kw for plant, kw in self.heat_kw.items())
-        self._require("heat_given", given_kw == quicksum(self.heat_kw.values()))
-        self._require("heat_priced", mwh == kwh / 1e3)
-        self._require("mean_price", cents * given_kw == 100 * eur_h)
-        self._require("heat_cost", eur / 10 >= cents * mwh)
-        return eur
 
 
 def _highest(variable: Value | None) -> float:
