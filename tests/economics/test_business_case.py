@@ -223,6 +223,7 @@ def test_a_site_opens_only_if_it_pays_for_its_fixed_cost(routing, fixed_eur, bui
         [("P", "a", 200)], [("a", KW)], plants, {**PLAIN, "temperatures.max_supply_c": 80}
     )
     found = twophase.design(source, routing=routing).plants
+    assert built == "old" or "fixed_eur" not in found  # an extension will not pay it again
     assert found["id"][found["heat_kw"].idxmax()] == built
 
 

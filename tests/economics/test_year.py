@@ -174,17 +174,11 @@ def test_global_routing_runs_a_heat_pump_as_cool_as_pays():
     assert design.summary["annual_eur"]["total"] <= least_eur * 1.0001
 
 
-def test_a_heat_pump_is_operated_where_its_simulated_cost_is_least():
+def test_operation_counts_what_a_hot_supply_costs_a_heat_pump():
     plants = [{"id": "pump", "node": "P", "carnot_share": 0.45}]
-    settings = {"economics": {"full_load_hours": 1000, "loss_hours": 1000}}
-    source = district([("P", "a", 900, {"dn": 100})], [("a", 300)], plants, settings)
-    best_c = (
-        twophase.operate(source, load=[1.0]).strategies.set_index("strategy").set_point["ct-vf"]
+    source = district([("P", "a", 900, {"dn": 100})], [("a", 300)], plants)
+    point = twophase.operate(source, load=[1.0]).curves.iloc[0]
+    now, coolest = ((celsius - 8) / 0.45 / (celsius + 273.15) for celsius in (point.supply_c, 50))
+    assert point.heat_losses_eur_h == pytest.approx(
+        0.2 * (point.heat_loss_kw * now + 300 * (now - coolest))
     )
-    cooler, best, hotter = (
-        twophase.simulate(source.with_settings({"temperatures.supply_c": best_c + k})).summary[
-            "annual_eur"
-        ]["total"]
-        for k in (-0.5, 0, 0.5)
-    )
-    assert best < min(cooler, hotter)

@@ -90,7 +90,7 @@ class Prices:
             eur = yearly_eur(item, district, recovery)
             sums[item.basis] = sums[item.basis] + (-eur if item.revenue else eur)
             if item.revenue and item.basis == Basis.CONSUMER:
-                certain = certain + eur * ~district.consumers.optional
+                certain = certain + eur * district.consumers.must_be_served
         return cls(district, sums, certain)
 
     @classmethod

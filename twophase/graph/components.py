@@ -17,19 +17,32 @@ def connected_components(node_count: int, start: Ints, end: Ints) -> Ints:
 
 
 def reached(district: District, pipes: Flags | None = None, plants: Flags | None = None) -> Flags:
-    """The nodes that some plants reach through some pipes; by default, all of them."""
-    lines = slice(None) if pipes is None else pipes
+    """The nodes that some plants reach through some pipes; by default, all that may be."""
+    lines = ~district.pipes.forbidden if pipes is None else pipes
     start, end = district.pipes.start[lines], district.pipes.end[lines]
     component = connected_components(len(district.nodes), start, end)
     sources = district.plants.node if plants is None else district.plants.node[plants]
     return np.isin(component, component[sources])
 
 
-def unreachable_consumers(district: District) -> list[Problem]:
-    consumers, names = district.consumers, district.nodes.id[district.consumers.node]
+def unreachable(district: District) -> list[Problem]:
+    """The consumers that must be served, and the pipes that must be built."""
+    consumers, pipes, names = district.consumers, district.pipes, district.nodes.id
+    cut_off = ~reached(district) & (names != "")
+    remedy = (
+        "Allow a forbidden pipe or add one" if pipes.forbidden.any() else "Add the missing pipe"
+    )
     return at_rows(
         consumers,
-        ~reached(district)[consumers.node] & ~consumers.optional & (names != ""),
-        lambda i: f"unreachable: no pipes lead from a plant to its node {quoted(names[i])}",
-        "Add the missing pipe, or set its status to optional.",
+        cut_off[consumers.node] & consumers.must_be_served,
+        lambda i: (
+            "unreachable: no pipes lead from a plant to its node "
+            + quoted(names[consumers.node[i]])
+        ),
+        f"{remedy}, or set its status to optional.",
+    ) + at_rows(
+        pipes,
+        cut_off[pipes.start] & pipes.required,
+        "it is required, but no pipes lead to it from a plant",
+        f"{remedy}, or set its status to candidate.",
     )

@@ -1,5 +1,6 @@
 """A design as a tree, extended to every consumer in reach, with each pipe's cost over its flow."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -84,9 +85,9 @@ class ExtensionTree:
             self.district.plants.node[self.plants],
         )
         meshed[rows[forest.pipe[dead]]] = False
-        needed = meshed[self.forest.pipe] | (
-            self._behind(1.0 * (self.choices.consumers & ~self.space.free)) > 0.5
-        )
+        certain = replace(self.choices, consumers=self.choices.consumers & ~self.space.free)
+        terminals = np.bincount(self.space.terminals(certain), minlength=self.space.node_count)
+        needed = meshed[self.forest.pipe] | (self.forest.behind(1.0 * terminals) > 0.5)
         return np.maximum(self.flow_kg_s[self.forest.pipe] - self.now_kg_s, 1e-9) * needed
 
     def _capacities_kg_s(self) -> Floats:

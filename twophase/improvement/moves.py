@@ -111,7 +111,9 @@ def _street_moves(space: DesignSpace, choices: Choices) -> Iterator[Choices | No
     avoidable = ~np.isin(
         np.arange(len(pipes)), every_plant.pipe[behind_bridges(every_plant, pipes.start, pipes.end)]
     )
-    for street in np.flatnonzero(choices.pipes & ~pipes.existing & avoidable).tolist():
+    for street in np.flatnonzero(
+        choices.pipes & ~pipes.existing & ~space.required & avoidable
+    ).tolist():
         yield space.connected(replace(choices, pipes=_flipped(choices.pipes, street)), street)
     ways = space.ways(choices.pipes, sources)
     closing = (

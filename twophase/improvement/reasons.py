@@ -24,7 +24,7 @@ class Reason(NamedTuple):
     gain_eur: float = np.nan  # negative for a loss
     limit: str = ""  # the kind of limit that forbids it
     words: str = ""
-    basis: Literal["estimate", "simulation"] = "estimate"
+    basis: Literal["estimate", "simulation", "input"] = "estimate"
 
     @property
     def text(self) -> str:

@@ -52,7 +52,9 @@ def swapped_streets(
     steps_kw = steps_kg_s[:-1] * kw_per_kg_s
     metre_eur = curve.total_eur_m(curve.design_kg_s(steps_kg_s))
     pipes, others = space.district.pipes, len(flow_kw) - count
-    weight = np.pad(pipes.length_m * pipes.cost_factor * ~pipes.sized, (0, others))
+    weight = np.pad(
+        pipes.length_m * pipes.cost_factor * ~pipes.sized * ~space.required, (0, others)
+    )
     given = np.pad(pipes.sized, (0, others), constant_values=True)
     graph = replace(
         graph, fixed=graph.fixed * given, slope=graph.slope * given, weight=weight,

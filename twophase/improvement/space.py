@@ -14,6 +14,7 @@ from twophase.model.cases import load_cases
 from twophase.physics.temperatures import DesignPoint
 from twophase.routing.buildings import buildings
 from twophase.routing.cost_curve import CostCurve
+from twophase.routing.required import required_nodes
 from twophase.routing.task import RoutingTask
 
 _SERVICE_WEIGHT = 1e3  # times a street's, so that no way leads through a building
@@ -39,6 +40,15 @@ class DesignSpace:
         self.prices, self.cases = Prices.of(task.district), load_cases(task.district, task.failing)
         self.curve = CostCurve(DesignPoint.at_peak(task.district), self.prices)
         self.no_exit, self.node_count = buildings(task.district), len(task.district.nodes)
+        self.required, self.required_nodes = (
+            task.district.pipes.required,
+            required_nodes(task.district),
+        )
+
+    def terminals(self, choices: Choices) -> Ints:
+        """The nodes that the network must reach: of its consumers, and of required pipes."""
+        users = self.district.consumers.node[choices.consumers]
+        return np.concatenate([users, self.required_nodes])
 
     @cached_property
     def street_weight(self) -> Floats:
@@ -63,8 +73,11 @@ class DesignSpace:
         return pipes
 
     def connected(self, choices: Choices, avoided: int | None = None) -> Choices | None:
-        """With ways from its plants to all its consumers, and without pipes that serve nobody."""
-        users = self.district.consumers.node[choices.consumers]
+        """With ways from its plants to all its terminals, and without pipes that serve nobody."""
+        choices, users = (
+            replace(choices, pipes=choices.pipes | self.required),
+            self.terminals(choices),
+        )
         sources = self.district.plants.node[choices.plants]
         if not len(users):
             return self.pruned(choices)
@@ -76,7 +89,7 @@ class DesignSpace:
     def pruned(self, choices: Choices) -> Choices:
         """A standing plant that the network touches runs; a plant without consumers does not."""
         pipes, plants, count = self.district.pipes, self.district.plants, self.node_count
-        rows, users = np.flatnonzero(choices.pipes), self.district.consumers.node[choices.consumers]
+        rows, users = np.flatnonzero(choices.pipes), self.terminals(choices)
         component = connected_components(count, pipes.start[rows], pipes.end[rows])
         serving = np.isin(component, component[users])
         roots = plants.node[choices.plants & serving[plants.node]]

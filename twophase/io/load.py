@@ -14,9 +14,9 @@ from twophase.io.tables.raw import RawTable
 from twophase.io.tables.text import decode
 from twophase.io.tables.units import stem_and_unit
 from twophase.model.arrays import Floats
+from twophase.model.columns import Column
 from twophase.model.errors import InputError, Problem, name_some, quoted
 from twophase.model.operation import MOST_LOAD_SHARE
-from twophase.model.tables import Column
 
 MOST_SAMPLES = 1_000_000
 

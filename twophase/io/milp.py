@@ -8,6 +8,7 @@ from twophase.model.cases import Outages
 from twophase.model.district import District
 from twophase.model.errors import InputError, Problem, quoted
 from twophase.pipeline.routing import routing_task
+from twophase.routing.required import anchored
 from twophase.solvers.highs import Highs
 
 
@@ -22,4 +23,4 @@ def export_milp(
     if path.suffix not in (".lp", ".mps") or path.exists():
         raise InputError(Problem(f"will not write {quoted(path)}", "Name a new .lp or .mps file."))
     with replacing_file(path) as draft:
-        Highs(formulation.milp(task)).write(draft)
+        Highs(formulation.milp(anchored(task))).write(draft)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from twophase.graph.components import unreachable_consumers
+from twophase.graph.components import unreachable
 from twophase.io.remarks import Remarks
 from twophase.io.tables.columns import ColumnReader
 from twophase.io.tables.grid import plain_name
@@ -17,6 +17,7 @@ from twophase.io.tables.units import UNITS
 from twophase.model.arrays import Floats
 from twophase.model.catalogue import default_catalogue
 from twophase.model.checks import consistency_problems
+from twophase.model.columns import Column, Table
 from twophase.model.district import District
 from twophase.model.errors import GIVEN, InputError, Problem, name_some, quoted
 from twophase.model.plausibility import without_effect
@@ -25,13 +26,11 @@ from twophase.model.tables import (
     PERIOD_LOAD,
     PERIOD_RETURN,
     Catalogue,
-    Column,
     Consumers,
     Nodes,
     Periods,
     Pipes,
     Plants,
-    Table,
 )
 from twophase.model.units import KW
 from twophase.physics.sizes import bore_m
@@ -115,7 +114,7 @@ def parse_district(
         *without_effect(district, settings),
         *_edited_results(readers["pipes"], district),
     ]
-    problems += consistency_problems(district) + unreachable_consumers(district)
+    problems += consistency_problems(district) + unreachable(district)
     return said.added_to(district), problems
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from twophase.model.arrays import Flags, Floats, given_or
 from twophase.model.cases import Case, load_cases
+from twophase.model.columns import Table
 from twophase.model.district import District, min_supply_c, on_offer
 from twophase.model.errors import Problem, quoted
-from twophase.model.tables import Table
 from twophase.model.units import HOURS_A_YEAR
 
 
@@ -102,7 +102,7 @@ def needs_hotter_water(district: District) -> Flags:
 def _temperatures(district: District) -> Iterator[Problem]:
     """An optional consumer that needs hotter water is left out, if that leaves any."""
     consumers, common = district.consumers, district.settings.temperatures
-    wanted = ~consumers.optional | needs_hotter_water(district).all()
+    wanted = consumers.must_be_served | (needs_hotter_water(district).all() & consumers.optional)
     cases, remedy = load_cases(district), "Lower it, or raise the supply temperature."
     for key, own, by_case in (
         ("return_c", consumers.return_c, [case.return_c for case in cases]),

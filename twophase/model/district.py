@@ -11,8 +11,9 @@ import pandas as pd
 
 from twophase.model.arrays import Flags, Floats, Ints, given_or
 from twophase.model.catalogue import default_catalogue
+from twophase.model.columns import Table
 from twophase.model.settings import Settings
-from twophase.model.tables import Catalogue, Consumers, Nodes, Periods, Pipes, Plants, Table
+from twophase.model.tables import Catalogue, Consumers, Nodes, Periods, Pipes, Plants
 from twophase.model.units import KW
 
 Named: TypeAlias = Pipes | Consumers | Plants | Nodes

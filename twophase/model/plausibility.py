@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from twophase.model.arrays import Flags, Floats, given_or, ratio
+from twophase.model.columns import Table
 from twophase.model.district import District, annual_kwh, period_loads_w, return_c, supply_c
 from twophase.model.errors import name_some
 from twophase.model.settings import dotted
-from twophase.model.tables import Table
 from twophase.model.units import HOURS_A_YEAR, KW, MM
 
 _LEAST_HOURS = 200

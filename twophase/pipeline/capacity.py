@@ -33,7 +33,12 @@ def capacity_problems(district: District, hottest: bool = False) -> list[Problem
     consumers = district.consumers
     if not len(consumers):
         return [Problem("the table has no rows", "Add at least one consumer.", consumers.file)]
-    load_w = given_or(consumers.peak_w, 0.0) * ~consumers.optional
+    if consumers.excluded.all():
+        return [
+            Problem("every consumer is excluded", "Make one required or optional.", consumers.file)
+        ]
+    district = replace(district, pipes=district.pipes.take(~district.pipes.forbidden))
+    load_w = given_or(consumers.peak_w, 0.0) * consumers.must_be_served
     problems = [*_beyond_plants(district, load_w), *_beyond_pipes(district, load_w)]
     return [*_in_watts(district, overloaded=bool(problems)), *problems]
 

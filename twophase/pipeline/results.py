@@ -12,9 +12,9 @@ from twophase.economics.investment import pipe_investment_eur
 from twophase.economics.sensitivity import sensitivity
 from twophase.graph.paths import along_pipes
 from twophase.model.arrays import Flags, Floats
+from twophase.model.columns import Table
 from twophase.model.design import Design
 from twophase.model.district import District, annual_kwh, rows_in
-from twophase.model.tables import Table
 from twophase.model.units import BAR, KW
 from twophase.pipeline.business_case import savings_eur_mwh
 from twophase.pipeline.density import service_pipes
@@ -42,7 +42,7 @@ def as_design(
     added_w = np.nan_to_num(
         built.plants.capacity_w - source.plants.capacity_w[rows_in(built.plants, source.plants)]
     )
-    stored = _in_the_ground(built, peak.summed_flow_kg_s < 0)
+    stored = _in_the_ground(built, peak.summed_flow_kg_s < 0, added_w > 0)
     tables, annual = stored.tables(), annual_costs(simulation.states, added_w)
     before = simulation.existing.states
     appraisal = Appraisal.of(annual, Simulation(before).costs if before else None)
@@ -63,7 +63,7 @@ def as_design(
     )
 
 
-def _in_the_ground(district: District, against_flow: Flags) -> District:
+def _in_the_ground(district: District, against_flow: Flags, opened: Flags) -> District:
     def existing(table: Table) -> Any:
         return np.full(len(table), "existing", dtype=object)
 
@@ -71,6 +71,7 @@ def _in_the_ground(district: District, against_flow: Flags) -> District:
         district,
         pipes=replace(district.pipes.turned(against_flow), status=existing(district.pipes)),
         consumers=replace(district.consumers, status=existing(district.consumers)),
+        plants=replace(district.plants, fixed_eur=district.plants.fixed_eur * ~opened),
     )
 
 
@@ -198,7 +199,9 @@ def _left_out(
     if not out.any():
         return pd.DataFrame()
     origins = rows_in(built.nodes, source.nodes) if len(built.nodes) else source.plants.node
-    distance_m = along_pipes(source, source.pipes.length_m).from_nearest(origins)[0]
+    distance_m = along_pipes(
+        source, np.where(source.pipes.forbidden, np.inf, source.pipes.length_m)
+    ).from_nearest(origins)[0]
     consumers = source.consumers.take(out)
     reach_m = distance_m[consumers.node]
     return pd.DataFrame(

@@ -15,6 +15,7 @@ from twophase.pipeline.scope import for_global_routing, in_scope
 from twophase.progress import log
 from twophase.routing import formulation_named
 from twophase.routing.corrections import Corrector
+from twophase.routing.required import with_required_pipes
 from twophase.routing.route import Route
 from twophase.routing.search import share_of_time
 from twophase.routing.task import GAP, LAST_RESORT_S, Formulation, RoutingTask
@@ -76,7 +77,7 @@ def routing_task(
     problems = list(_option_problems(routing, failing, gap, time_limit))
     if problems := problems + capacity_problems(district, hottest=routing == "global"):
         raise InputError(problems)
-    district = in_scope(for_global_routing(district) if routing == "global" else district)
+    district = for_global_routing(in_scope(district)) if routing == "global" else in_scope(district)
     task = RoutingTask.of(district, failing, solver=milp_solver, gap=gap, bounded=bounded)
     return formulation, task, time_limit
 
@@ -112,7 +113,7 @@ def routing_run(
     district, spent_s, tried = task.district, 0.0, []
     while True:
         started, deadline = time.monotonic(), _deadline(formulation, task, limit_s - spent_s)
-        route = formulation.route(replace(task, deadline=deadline))
+        route = with_required_pipes(formulation, replace(task, deadline=deadline))
         spent_s, report = spent_s + time.monotonic() - started, route.report
         log.info(f"Routing: {report.status}, {report.objective_eur:,.2f} € a year; simulating")
         tried.append(

@@ -14,14 +14,17 @@ from twophase.simulation.limits import UNSUPPLIED
 
 
 def in_scope(district: District) -> District:
-    """Without the consumers that cannot be served, and their service pipes."""
+    """Without forbidden pipes, and without the consumers that are excluded or cannot be served.
+
+    Their service pipes go too, or a main could run through their buildings.
+    """
     consumers, pipes = district.consumers, district.pipes
-    out = consumers.optional & needs_hotter_water(district)
-    if not out.any():
+    out = consumers.excluded | (consumers.optional & needs_hotter_water(district))
+    if not out.any() and not pipes.forbidden.any():
         return district
     closed = buildings(district)
     closed[consumers.node[~out]] = False
-    usable = ~closed[pipes.start] & ~closed[pipes.end]
+    usable = (~closed[pipes.start] & ~closed[pipes.end] & ~pipes.forbidden) | pipes.required
     return replace(district, consumers=consumers.take(~out), pipes=pipes.take(usable))
 
 
@@ -31,7 +34,7 @@ def for_global_routing(district: District) -> District:
     That is the year's periods, and the further candidates off the streets.
     """
     pipes, year = district.pipes, district.settings.project.weather
-    added = np.isin(pipes.label("kind"), ("service", "link")) & ~pipes.existing
+    added = np.isin(pipes.label("kind"), ("service", "link")) & ~pipes.existing & ~pipes.required
     rank = added * (1 + pipes.length_m)
     forest = spanning_forest(
         len(district.nodes), pipes.start, pipes.end, district.plants.node, rank
@@ -46,7 +49,10 @@ def reasons_out_of_scope(district: District) -> dict[str, Reason]:
     coolest_c = min(case.supply_c.min() for case in load_cases(district))
     words = f"it needs hotter water than the {coolest_c:g} °C of the coolest plant"
     too_hot = district.consumers.id[needs_hotter_water(district)]
-    return dict.fromkeys(too_hot, Reason(limit=UNSUPPLIED.kind, words=words))
+    excluded = district.consumers.id[district.consumers.excluded]
+    return dict.fromkeys(too_hot, Reason(limit=UNSUPPLIED.kind, words=words)) | dict.fromkeys(
+        excluded, Reason(limit="excluded", words="its status is excluded", basis="input")
+    )
 
 
 def nothing_to_decide(district: District) -> bool:

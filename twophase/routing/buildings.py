@@ -16,8 +16,9 @@ def buildings(district: District) -> Flags:
     other = (pipes.label("kind") != "service") | pipes.existing
     passable = np.r_[pipes.start[other], pipes.end[other], district.plants.node]
     closed = np.isin(np.arange(count), np.setdiff1d(district.consumers.node, passable))
-    here, there = np.r_[pipes.start, pipes.end], np.r_[pipes.end, pipes.start]
-    served = reached(district, ~closed[pipes.start] & ~closed[pipes.end])
+    start, end = pipes.start[~pipes.forbidden], pipes.end[~pipes.forbidden]
+    here, there = np.r_[start, end], np.r_[end, start]
+    served = reached(district, ~closed[pipes.start] & ~closed[pipes.end] & ~pipes.forbidden)
     served[there[served[here]]] = True
     closed[here[~served[there]]] = False
     return closed

@@ -73,13 +73,14 @@ class _HeatData:
         edges, standing_loss_kw = self._edges(), self._standing_loss_kw()
         lost_kw = edges.loss_kw.sum() + standing_loss_kw.sum()
         useful_kw = 2 * (self.load_kw.sum(axis=1).max() + lost_kw)
+        required_eur = self._fixed_eur() @ self.district.pipes.required
         return HeatFlowProblem(
             edges=edges,
             sources=self._sources(useful_kw),
             sinks=self._sinks(),
             standing_loss_kw=standing_loss_kw,
             no_exit=buildings(self.district),
-            constant_eur=float(self.loss_eur_kw * standing_loss_kw.sum()),
+            constant_eur=float(self.loss_eur_kw * standing_loss_kw.sum() + required_eur),
             coincidence=self.coincidence,
             kw_per_kg_s=self.kw_per_kg_s,
             cases=self.cases,
@@ -150,13 +151,15 @@ class _HeatData:
         today_kw = self.coincidence * today_w * ~district.pipes.replaceable / KW
         return np.asarray(np.maximum(derated_kg_s * self.kw_per_kg_s, today_kw))
 
+    def _fixed_eur(self) -> Floats:
+        given_eur = self.prices.pipe_investment * pipe_investment_eur(self.district)
+        return given_or(given_eur, self.lines.pipe_eur.at_zero)
+
     def _edges(self) -> HeatEdges:
         """A pipe with a given size has that size's cost and loss in place of the straight lines."""
         pipes, (own, loss, pumping) = self.district.pipes, self.lines
         unsized, new = ~pipes.sized, ~pipes.existing
-        fixed = given_or(
-            self.prices.pipe_investment * pipe_investment_eur(self.district), own.at_zero
-        )
+        fixed = self._fixed_eur() * ~pipes.required
         slope = unsized * own.slope
         loss_share = np.minimum(unsized * loss.slope, _MOST_LOSS_SHARE)
         loss_kw = np.where(unsized, loss.at_zero, self._given_loss_kw() * new)

@@ -108,10 +108,7 @@ def enlarged(district: District, heat_w: Floats) -> District:
     plants = district.plants
     added_w = _shortfall_w(plants, heat_w)
     grown = replace(
-        plants,
-        capacity_w=plants.capacity_w + added_w,
-        max_added_w=plants.max_added_w - added_w,
-        fixed_eur=plants.fixed_eur * (added_w == 0),  # a site is opened once
+        plants, capacity_w=plants.capacity_w + added_w, max_added_w=plants.max_added_w - added_w
     )
     return replace(district, plants=grown)
 

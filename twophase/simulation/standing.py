@@ -1,5 +1,7 @@
 """The part of a district that can be simulated without designing anything."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from twophase.graph.components import reached
@@ -16,9 +18,11 @@ def standing_part(district: District) -> tuple[District, list[str]]:
     Candidate pipes with a given size count too where a required consumer needs them, so that a
     network drawn by hand can be simulated and priced.
     """
+    district = replace(district, pipes=district.pipes.take(~district.pipes.forbidden))
     pipes, consumers = district.pipes, district.consumers
-    every_plant, wanted = np.ones(len(district.plants), dtype=bool), ~consumers.optional
+    every_plant, wanted = np.ones(len(district.plants), dtype=bool), consumers.must_be_served
     laid = pipes.existing | _shortest_ways(district) if pipes.existing.any() else _drawn(district)
+    laid |= pipes.required & pipes.sized
     fed = reached(district, laid)[consumers.node]
     missed = wanted & ~fed
     if (missed & consumers.existing).any() or (missed.any() and not pipes.existing.any()):
@@ -28,6 +32,7 @@ def standing_part(district: District) -> tuple[District, list[str]]:
     left_out = {
         "Not yet connected, and so not simulated": consumers.id[missed],
         "Candidates that no required consumer needs are not laid": pipes.id[pipes.sized & ~laid],
+        "Required pipes without a size are not laid": pipes.id[pipes.required & ~pipes.sized],
         "Existing pipes that no plant reaches": pipes.id[
             laid & ~reached(district, laid)[pipes.start]
         ],
@@ -62,5 +67,7 @@ def _drawn(district: District) -> Flags:
 
 def _has_load_behind(district: District, forest: Forest) -> Flags:
     consumers = district.consumers
-    wanted = sum_by(consumers.node, ~consumers.optional, len(district.nodes))
+    wanted = sum_by(consumers.node, consumers.must_be_served, len(district.nodes))
+    pipes = district.pipes.take(district.pipes.required & district.pipes.sized)
+    wanted[np.r_[pipes.start, pipes.end]] += 1
     return (forest.behind(wanted) > 0.5) & (forest.parent >= 0)

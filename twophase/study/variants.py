@@ -108,7 +108,10 @@ def _caveats(variant: _Variant) -> str:
     edited = [f"{name_some(variant.edited)} changed after its figures were made"] * bool(
         variant.edited
     )
-    return "; ".join([*edited, *(text for texts in stated.values() for text in texts)])
+    society = ["its cost less revenue is society's"] * (
+        variant.summary.get("objective") == "society"
+    )
+    return "; ".join([*edited, *society, *(text for texts in stated.values() for text in texts)])
 
 
 def _table(found: list[_Variant]) -> pd.DataFrame:

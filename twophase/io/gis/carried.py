@@ -12,8 +12,9 @@ from twophase.io.tables.grid import plain_name
 from twophase.io.tables.headers import OWN, Headers, Match, match_headers
 from twophase.io.tables.raw import kind_of
 from twophase.model.arrays import Texts
+from twophase.model.columns import Column, Table
 from twophase.model.errors import Problem, name_some, quoted
-from twophase.model.tables import Column, Plants, Table
+from twophase.model.tables import Plants
 
 
 def with_carried(

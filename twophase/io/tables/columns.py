@@ -12,9 +12,10 @@ from twophase.io.tables.grid import plain_name
 from twophase.io.tables.headers import OWN, Headers, Match, exact_headers, match_headers
 from twophase.io.tables.raw import RawTable
 from twophase.model.arrays import Flags, Floats, Texts, given_or
+from twophase.model.columns import Column, Table
 from twophase.model.errors import Problem, name_some, quoted, suggestion
 from twophase.model.settings import FORMAT_VERSION
-from twophase.model.tables import PERIOD_LOAD, PERIOD_RETURN, Column, Table
+from twophase.model.tables import PERIOD_LOAD, PERIOD_RETURN
 
 T = TypeVar("T", bound=Table)
 

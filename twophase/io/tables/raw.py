@@ -14,8 +14,9 @@ from twophase.io.tables import numbers
 from twophase.io.tables.grid import plain_name
 from twophase.io.tables.units import words_of
 from twophase.model.arrays import Flags, Floats, Ints, Texts
+from twophase.model.columns import Table
 from twophase.model.errors import name_some, quoted
-from twophase.model.tables import PERIOD_LOAD, PERIOD_RETURN, Table
+from twophase.model.tables import PERIOD_LOAD, PERIOD_RETURN
 
 _KINDS = {c.name: c.kind for kind in Table.__subclasses__() for c in kind.columns().values()}
 
