@@ -19,6 +19,7 @@ _ENDINGS = re.compile("({})+$".format("|".join(map(re.escape, (*SUFFIXES, ".toml
 _RESULTS = re.compile(
     r"readme|licen[sc]e|summary|report|network|node_results|period_results|bill_of_materials"
     r"|left_out|outages|dispatch|import_notes|repairs|doubtful_places|cash_flow|sensitivity|study"
+    r"|variants|originals"
 )
 _ASSUMPTIONS = ("roads.csv", "substations.csv", "default_plant.csv", "demand.csv")
 

@@ -1,7 +1,7 @@
 """A district as a folder of tables and settings."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,6 +14,7 @@ from twophase.io.contents import SETTINGS, Contents
 from twophase.io.folders import is_as_written, replacing
 from twophase.io.parse import REQUIRED_TABLES, TABLES, parse_district
 from twophase.io.remarks import Remarks, import_warnings
+from twophase.io.saving import finish_saving
 from twophase.io.settings_file import read_settings
 from twophase.io.tables.files import WORKBOOKS, read_table, write_table
 from twophase.io.tables.raw import RawTable
@@ -38,21 +39,45 @@ def read_checked(
     folder: Folder, settings: Mapping[str, Any], further: Callable[[District], list[Problem]]
 ) -> District:
     """Like `read_district`, with the problems that a `further` check finds in the same error."""
-    path, said = Path(folder), Remarks()
-    with unpacked(path) as place:
-        contents = _contents(place, said)
-        raw, problems = _raw_tables(contents, said), contents.problems
-        stored = _stored_settings(contents)
-        contents.account()
-        said.warnings += import_warnings(place)
-    name = path.resolve().name if path.is_dir() else path.stem
-    district, faults = parse_district(raw, settings, name, said, *stored)
-    problems += faults + (further(district) if district is not None else [])
+    path = Path(folder)
+    stored = read_stored(path)
+    district, problems = stored.parsed(settings)
+    problems += further(district) if district is not None else []
     if problems or district is None:
-        for remark in (*said.notes, *said.warnings):  # they may well explain the fault
+        for remark in (*stored.said.notes, *stored.said.warnings):  # they may explain the fault
             log.info(remark)
         raise InputError(problems)
     return replace(district, folder=path.resolve())
+
+
+@dataclass(frozen=True, eq=False)
+class StoredDistrict:
+    """A district's files, read but not yet checked."""
+
+    name: str
+    raw: Mapping[str, RawTable]
+    settings: Mapping[str, Any]
+    settings_file: str
+    contents: Contents
+    said: Remarks
+
+    def parsed(self, overrides: Mapping[str, Any]) -> tuple[District | None, list[Problem]]:
+        district, faults = parse_district(
+            self.raw, overrides, self.name, self.said, self.settings, self.settings_file
+        )
+        return district, self.contents.problems + faults
+
+
+def read_stored(path: Path) -> StoredDistrict:
+    said = Remarks()
+    finish_saving(path)
+    with unpacked(path) as place:
+        contents = _contents(place, said)
+        raw, settings = _raw_tables(contents, said), _stored_settings(contents)
+        contents.account()
+        said.warnings += import_warnings(place)
+    name = path.resolve().name if path.is_dir() else path.stem
+    return StoredDistrict(name, raw, *settings, contents, said)
 
 
 def _contents(path: Path, said: Remarks) -> Contents:

@@ -25,6 +25,7 @@ class Column:
     choices: tuple[str, ...] = ()
     yes_or_no: bool = False  # a share that may be written so
     since: int = 1  # the format that first had it
+    meaning: str = ""  # shown in forms, which leave out a column that has none
 
     @property
     def blank(self) -> object:
@@ -38,8 +39,8 @@ def column(*args: Any, **options: Any) -> Any:
     return field(metadata={"column": Column(*args, **options)})
 
 
-def celsius(name: str) -> Any:
-    return column(name, high=200, above_low=True)
+def celsius(name: str, meaning: str) -> Any:
+    return column(name, high=200, above_low=True, meaning=meaning)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -26,18 +26,44 @@ class Pipes(Table):
     id: Texts = column("id", "text", required=True)
     start: Ints = column("from", "node", required=True)
     end: Ints = column("to", "node", required=True)
-    length_m: Floats = column("length_m", required=True, high=200_000)
+    length_m: Floats = column("length_m", required=True, high=200_000, meaning="Of the trench")
     status: Texts = column(
-        "status", "choice", choices=("candidate", "existing", "required", "forbidden")
+        "status",
+        "choice",
+        choices=("candidate", "existing", "required", "forbidden"),
+        meaning="A candidate is built where it helps, and a required pipe in any case",
     )
-    dn: Floats = column("dn", above_low=True, high=5000)
-    family: Texts = column("family", "text", since=2)
-    inner_diameter_m: Floats = column("inner_diameter_m", low=0.003, high=3)
-    loss_w_mk: Floats = column("loss_w_mk", high=100)
-    roughness_m: Floats = column("roughness_mm", to_si=MM, high=10)
-    cost_factor: Floats = column("cost_factor", default=1.0, high=1e6)
-    replaceable: Flags = column("replaceable", "flag")
-    booster_pa: Floats = column("booster_bar", to_si=BAR, low=-100, high=100, default=0.0)
+    dn: Floats = column("dn", above_low=True, high=5000, meaning="Built at this size or not at all")
+    family: Texts = column("family", "text", since=2, meaning="Of the catalogue")
+    inner_diameter_m: Floats = column(
+        "inner_diameter_m", low=0.003, high=3, meaning="Overrides the bore of its size"
+    )
+    loss_w_mk: Floats = column(
+        "loss_w_mk", high=100, meaning="Heat loss of one line; by default the catalogue's"
+    )
+    roughness_m: Floats = column(
+        "roughness_mm",
+        to_si=MM,
+        high=10,
+        meaning="By default the catalogue's, or else the settings'",
+    )
+    cost_factor: Floats = column(
+        "cost_factor",
+        default=1.0,
+        high=1e6,
+        meaning="Times the catalogue's price: above 1 for a main road",
+    )
+    replaceable: Flags = column(
+        "replaceable", "flag", meaning="An existing pipe may be relaid larger"
+    )
+    booster_pa: Floats = column(
+        "booster_bar",
+        to_si=BAR,
+        low=-100,
+        high=100,
+        default=0.0,
+        meaning="A pump station's gain in differential pressure, along the pipe",
+    )
     # The street's shape as a WKT LINESTRING from `start` to `end`, or "".
     geometry: Texts = column("geometry", "text")
 
@@ -85,15 +111,30 @@ class Consumers(Table):
 
     id: Texts = column("id", "text", required=True)
     node: Ints = column("node", "node", required=True)
-    peak_w: Floats = column("peak_kw", required=True, to_si=KW)
-    status: Texts = column(
-        "status", "choice", choices=("required", "optional", "existing", "excluded")
+    peak_w: Floats = column(
+        "peak_kw", required=True, to_si=KW, meaning="Its load on the coldest day"
     )
-    annual_kwh: Floats = column("annual_kwh")
-    return_c: Floats = celsius("return_c")
-    min_supply_c: Floats = celsius("min_supply_c")
-    connection_eur: Floats = column("connection_eur", default=0.0)
-    hot_water_w: Floats = column("hot_water_kw", to_si=KW, default=0.0, since=2)
+    status: Texts = column(
+        "status",
+        "choice",
+        choices=("required", "optional", "existing", "excluded"),
+        meaning="An optional consumer is connected only if it pays",
+    )
+    annual_kwh: Floats = column(
+        "annual_kwh", meaning="Heat a year; by default from the periods or the full-load hours"
+    )
+    return_c: Floats = celsius("return_c", meaning="By default the settings'")
+    min_supply_c: Floats = celsius("min_supply_c", meaning="The least temperature that it needs")
+    connection_eur: Floats = column(
+        "connection_eur", default=0.0, meaning="Its substation, and all else beyond the pipes"
+    )
+    hot_water_w: Floats = column(
+        "hot_water_kw",
+        to_si=KW,
+        default=0.0,
+        since=2,
+        meaning="The peak of its taps. It sizes only its service pipe",
+    )
     # A consumer's own load in a period, by the period's id; NaN where it follows `load_share`.
     period_load_w: Mapping[str, Floats] = field(default_factory=dict)
     # Likewise its return temperature; NaN where it is that of the peak.
@@ -148,19 +189,51 @@ class Plants(Table):
 
     id: Texts = column("id", "text", required=True)
     node: Ints = column("node", "node", required=True)
-    capacity_w: Floats = column("capacity_kw", to_si=KW)
-    max_added_w: Floats = column("max_added_kw", to_si=KW)
-    invest_eur_w: Floats = column("invest_eur_kw", to_si=1 / KW)
-    heat_cost_eur_kwh: Floats = column("heat_cost_eur_kwh", high=100)
-    supply_c: Floats = celsius("supply_c")
-    set_flow_kg_s: Floats = column("mass_flow_kg_s")
-    fixed_eur: Floats = column("fixed_eur", default=0.0, since=2)
-    maintenance_share: Floats = column("maintenance_share", high=0.99, default=0.0, since=2)
-    lifetime_years: Floats = column("lifetime_years", low=1, high=200, since=2)
-    co2_kg_kwh: Floats = column("co2_kg_kwh", high=5, since=2)
-    renewable: Floats = column("renewable", high=1, yes_or_no=True, since=2)
-    carnot_share: Floats = column("carnot_share", above_low=True, high=1, since=2)
-    source_c: Floats = column("source_c", low=-60, high=200, since=2)
+    capacity_w: Floats = column(
+        "capacity_kw",
+        to_si=KW,
+        meaning="What stands already. Blank is unlimited, and 0 is a site to build on",
+    )
+    max_added_w: Floats = column(
+        "max_added_kw", to_si=KW, meaning="How much can be bought. Blank with a price sets no bound"
+    )
+    invest_eur_w: Floats = column(
+        "invest_eur_kw", to_si=1 / KW, meaning="The price of added capacity"
+    )
+    heat_cost_eur_kwh: Floats = column(
+        "heat_cost_eur_kwh", high=100, meaning="Of making heat; by default the settings'"
+    )
+    supply_c: Floats = celsius("supply_c", meaning="By default the settings'")
+    set_flow_kg_s: Floats = column(
+        "mass_flow_kg_s", meaning="Its set flow, for a simulation with several plants"
+    )
+    fixed_eur: Floats = column(
+        "fixed_eur", default=0.0, since=2, meaning="For opening the site, if any capacity is added"
+    )
+    maintenance_share: Floats = column(
+        "maintenance_share", high=0.99, default=0.0, since=2, meaning="A year, of the investment"
+    )
+    lifetime_years: Floats = column(
+        "lifetime_years", low=1, high=200, since=2, meaning="By default the settings'"
+    )
+    co2_kg_kwh: Floats = column("co2_kg_kwh", high=5, since=2, meaning="By default the settings'")
+    renewable: Floats = column(
+        "renewable", high=1, yes_or_no=True, since=2, meaning="The share of its heat, or yes or no"
+    )
+    carnot_share: Floats = column(
+        "carnot_share",
+        above_low=True,
+        high=1,
+        since=2,
+        meaning="Makes it a heat pump. About 0.45 is usual",
+    )
+    source_c: Floats = column(
+        "source_c",
+        low=-60,
+        high=200,
+        since=2,
+        meaning="A heat pump's source; by default the outdoor air",
+    )
 
     @property
     def heat_pump(self) -> Flags:
@@ -210,11 +283,15 @@ class Catalogue(Table):
 
     product: Texts = column("name", "text", since=2)
     family: Texts = column("family", "text", since=2)
-    dn: Floats = column("dn", required=True, above_low=True, high=5000)
-    inner_diameter_m: Floats = column("inner_diameter_m", required=True, low=0.003, high=3)
+    dn: Floats = column("dn", required=True, above_low=True, high=5000, meaning="The nominal size")
+    inner_diameter_m: Floats = column(
+        "inner_diameter_m", required=True, low=0.003, high=3, meaning="The bore"
+    )
     jacket_diameter_m: Floats = column("jacket_diameter_m", required=True, above_low=True, high=4)
-    cost_eur_m: Floats = column("cost_eur_m", required=True, high=1e6)
-    loss_w_mk: Floats = column("loss_w_mk", high=100)
+    cost_eur_m: Floats = column(
+        "cost_eur_m", required=True, high=1e6, meaning="For the trench and both pipes"
+    )
+    loss_w_mk: Floats = column("loss_w_mk", high=100, meaning="Of one line; by default computed")
     outer_diameter_m: Floats = column("outer_diameter_m", low=0.003, high=3, since=2)
     roughness_m: Floats = column("roughness_mm", to_si=MM, high=10, since=2)
     max_velocity_m_s: Floats = column("max_velocity_m_s", above_low=True, high=20, since=2)
@@ -249,8 +326,10 @@ class Periods(Table):
     most_rows = 100
 
     id: Texts = column("id", "text", required=True)
-    hours: Floats = column("hours", required=True, high=HOURS_A_YEAR)
-    load_share: Floats = column("load_share", required=True, high=2)
-    supply_c: Floats = celsius("supply_c")
+    hours: Floats = column("hours", required=True, high=HOURS_A_YEAR, meaning="A year")
+    load_share: Floats = column("load_share", required=True, high=2, meaning="Of the peak")
+    supply_c: Floats = celsius("supply_c", meaning="By default the settings'")
     ambient_c: Floats = column("ambient_c", low=-60, high=50)
-    outdoor_c: Floats = column("outdoor_c", low=-70, high=60, since=2)
+    outdoor_c: Floats = column(
+        "outdoor_c", low=-70, high=60, since=2, meaning="The source of air heat pumps"
+    )

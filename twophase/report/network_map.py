@@ -5,19 +5,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 
-from twophase.io.shapes import footprints, merged_by, street_labels
-from twophase.model.arrays import Flags, Floats
+from twophase.io.shapes import merged_by
+from twophase.model.arrays import Flags
 from twophase.model.design import Design
 from twophase.model.district import District, annual_kwh, rows_in
 from twophase.physics.sizes import size_name
 from twophase.pipeline.density import service_pipes, street_heat_mwh_m
 from twophase.report.colours import ACTION_NAMES, by_density, colourings
 from twophase.report.critical_path import CriticalPath
-from twophase.report.layout import lay_out
-
-_GRID, _MOST_LABELS = 1_000_000, 5000
+from twophase.report.grid import DistrictGrid
 
 # What hovering shows: a column's label, unit and digits.
 _FIGURES = {
@@ -47,52 +44,6 @@ _FIGURES = {
 }
 
 
-class _Sheet:
-    """A district on the grid, whose y runs down like a screen's."""
-
-    def __init__(self, district: District, built: Flags) -> None:
-        self.district, self.layout = district, lay_out(district, built)
-        points = np.r_[self.layout.places, shapely.get_coordinates(self.layout.lines)]
-        self.corner = np.array([points[:, 0].min(), points[:, 1].max()])
-        self.step = float(np.ptp(points, axis=0).max()) / _GRID or 1.0
-        self._places = pd.DataFrame(self._to_grid(self.layout.places), index=district.nodes.id)
-
-    def _to_grid(self, xy: Floats) -> Floats:
-        return np.asarray(np.rint((xy - self.corner) * (1, -1) / self.step))
-
-    def at(self, nodes: Any) -> list[list[int]]:
-        return list(self._places.loc[nodes].astype(int).to_numpy().tolist())
-
-    def flat(self, lines: Any) -> list[list[int]]:
-        """Each line as x, y, x, y, ..."""
-        flat = self._to_grid(shapely.get_coordinates(lines)).astype(int).ravel().tolist()
-        ends = np.cumsum(2 * shapely.get_num_coordinates(lines)).tolist()
-        return [flat[start:end] for start, end in zip([0, *ends], ends, strict=False)]
-
-    def labels(self, texts: list[str], lines: Any) -> dict[str, Any]:
-        shapes = self.flat(shapely.simplify(lines[:_MOST_LABELS], self.step * _GRID / 2000))
-        return {"texts": texts[:_MOST_LABELS], "shapes": shapes}
-
-    def background(self, connected: Flags) -> dict[str, Any]:
-        layout = self.layout
-        outlines = footprints(self.district)[: 0 if layout.schematic else None]
-        parts, owner = shapely.get_parts(outlines, return_index=True)
-        rings, part = shapely.get_rings(parts, return_index=True)
-        outer = np.diff(part, prepend=-1) > 0
-        rings = shapely.transform(rings, lambda xy: xy * layout.narrowing)
-        return {
-            "schematic": layout.schematic,
-            "metres": layout.unit_m and layout.unit_m * self.step,
-            "credit": self.district.settings.map.credit,
-            # Each ring is a courtyard (0), or of a building that is left out (1) or connected (2).
-            "footprints": {
-                "shapes": self.flat(rings),
-                "kinds": (outer * (1 + connected[owner[part]])).tolist(),
-            },
-            "streets": self.labels(*street_labels(self.district, layout.lines)),
-        }
-
-
 def map_data(design: Design, path: CriticalPath | None) -> dict[str, Any] | None:
     """None if there is nothing to draw. Each layer has parallel lists, a row to a shape."""
     source, pipes = design.source, design.pipes
@@ -100,19 +51,17 @@ def map_data(design: Design, path: CriticalPath | None) -> dict[str, Any] | None
         return None
     rows = pd.Index(source.pipes.id).get_indexer(pipes["id"])
     built = np.isin(np.arange(len(source.pipes)), rows)
-    sheet = _Sheet(source, built)
-    lines = sheet.flat(sheet.layout.lines)
+    grid = DistrictGrid(source, built)
+    lines = grid.flat(grid.layout.lines)
     unbuilt = pd.DataFrame({"id": source.pipes.id, "length_m": source.pipes.length_m})[~built]
-    sizes = np.array(list(map(size_name, pipes["dn"], pipes["diameter_m"])), dtype=object)
-    sizes[service_pipes(design.district)] = ""
     return {
-        **sheet.background(rows_in(source.consumers, design.district.consumers) >= 0),
+        **_background(grid, rows_in(source.consumers, design.district.consumers) >= 0),
         "layers": {
-            "pipe": _pipe_layer(design, [lines[row] for row in rows]),
+            "pipe": pipe_layer(design, [lines[row] for row in rows]),
             "unbuilt": _layer(unbuilt, [lines[row] for row in unbuilt.index], "length_m"),
-            **_point_layers(design, sheet.at),
+            **_point_layers(design, grid.at),
         },
-        "sizes": sheet.labels(*merged_by(sizes, sheet.layout.lines[rows])),
+        "sizes": size_labels(design, grid, grid.layout.lines[rows]),
         "colourings": colourings(design),
         "path": path.pipes.tolist() if path else [],
         "broken": sorted({(v["element"], v["id"]) for v in design.summary["violations"]}),
@@ -121,24 +70,39 @@ def map_data(design: Design, path: CriticalPath | None) -> dict[str, Any] | None
 
 def district_map_data(district: District) -> dict[str, Any]:
     """Before any design: every street, coloured by the heat that could be sold along it."""
-    sheet, tables = _Sheet(district, district.pipes.existing), district.tables()
+    grid, tables = DistrictGrid(district, district.pipes.existing), district.tables()
     density, empty = street_heat_mwh_m(district), _layer(pd.DataFrame({"id": []}), [])
     streets, plants = tables["pipes"].assign(heat_mwh_m=density), tables["plants"]
     consumers = tables["consumers"].assign(annual_kwh=annual_kwh(district))
     return {
-        **sheet.background(np.ones(len(consumers), dtype=bool)),
+        **_background(grid, np.ones(len(consumers), dtype=bool)),
         "layers": {
             **dict.fromkeys(("unbuilt", "left_out", "site", "node"), empty),
-            "pipe": _layer(streets, sheet.flat(sheet.layout.lines), "length_m", "heat_mwh_m")
+            "pipe": _layer(streets, grid.flat(grid.layout.lines), "length_m", "heat_mwh_m")
             | {"weights": np.where(np.isnan(density), 0.0, 0.8).tolist()},
-            "consumer": _layer(consumers, sheet.at(consumers["node"]), "peak_kw", "annual_kwh"),
-            "plant": _layer(plants, sheet.at(plants["node"]), "capacity_kw"),
+            "consumer": _layer(consumers, grid.at(consumers["node"]), "peak_kw", "annual_kwh"),
+            "plant": _layer(plants, grid.at(plants["node"]), "capacity_kw"),
         },
         "sizes": {"texts": [], "shapes": []},
         "colourings": {"density": by_density(density)},
         "path": [],
         "broken": [],
     }
+
+
+def size_labels(design: Design, grid: DistrictGrid, lines: Any) -> dict[str, Any]:
+    pipes = design.pipes
+    sizes = np.array(list(map(size_name, pipes["dn"], pipes["diameter_m"])), dtype=object)
+    sizes[service_pipes(design.district)] = ""
+    return grid.labels(*merged_by(sizes, lines))
+
+
+def _background(grid: DistrictGrid, connected: Flags) -> dict[str, Any]:
+    """Each ring is a courtyard (0), or of a building that is left out (1) or connected (2)."""
+    drawn = grid.background()
+    rings = drawn["footprints"]
+    kinds = np.array(rings["outer"], dtype=int) * (1 + connected[rings["owners"]])
+    return drawn | {"footprints": {"shapes": rings["shapes"], "kinds": kinds.tolist()}}
 
 
 def _layer(table: pd.DataFrame, shapes: list[list[int]], *columns: str) -> dict[str, Any]:
@@ -155,7 +119,7 @@ def _rounded(values: pd.Series, digits: int) -> list[float | None]:
     return [value if np.isfinite(value) else None for value in values.round(digits).tolist()]
 
 
-def _pipe_layer(design: Design, shapes: list[list[int]]) -> dict[str, Any]:
+def pipe_layer(design: Design, shapes: list[list[int]]) -> dict[str, Any]:
     pipes, outlets = design.pipes, design.nodes.iloc[design.district.pipes.end]
     table = pipes.assign(
         utilisation_percent=100 * pipes["utilisation"],

@@ -126,20 +126,28 @@ def _table(found: list[_Variant]) -> pd.DataFrame:
     )
 
 
-def _report(found: list[_Variant]) -> str:
+def side_by_side(designs: Iterable[Design | Folder]) -> dict[str, Any]:
+    """What the report shows: the variants, the rows of figures, caveats and differing settings."""
+    return _shown(_read_all(designs))
+
+
+def _shown(found: list[_Variant]) -> dict[str, Any]:
     rows = [
         (figure, [shown_value(figure, variant.summary) for variant in found]) for figure in FIGURES
     ]
+    return {
+        "variants": found,
+        "rows": [(figure, values) for figure, values in rows if any(values)],
+        "caveats": list(map(_caveats, found)),
+        "settings": _differing(found),
+    }
+
+
+def _report(found: list[_Variant]) -> str:
     judged = [
         v for v in found if v.sensitivity is not None and not v.summary["caveats"]["decisive"]
     ]
-    return render(
-        "variants.html.j2",
-        variants=found,
-        rows=[(figure, values) for figure, values in rows if any(values)],
-        caveats=list(map(_caveats, found)),
-        settings=_differing(found),
-        sensitivities={
-            v.name: v.sensitivity.to_dict("records") for v in judged if v.sensitivity is not None
-        },
-    )
+    sensitivities = {
+        v.name: v.sensitivity.to_dict("records") for v in judged if v.sensitivity is not None
+    }
+    return render("variants.html.j2", **_shown(found), sensitivities=sensitivities)

@@ -1,7 +1,7 @@
 """The one reader and writer of tables."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
@@ -179,9 +179,13 @@ def _free_name(name: str, taken: dict[str, Texts], expected: Sequence[str], file
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
     """Write a CSV that `read_table` reads back unchanged, and in which no cell is a formula."""
-    columns = [[_cell(str(name)), *_column(values)] for name, values in frame.items()]
     with path.open("w", encoding="utf-8", newline="") as file:
-        file.writelines(",".join(row) + "\n" for row in zip(*columns, strict=True))
+        file.writelines(table_lines(frame))
+
+
+def table_lines(frame: pd.DataFrame) -> Iterator[str]:
+    columns = [[_cell(str(name)), *_column(values)] for name, values in frame.items()]
+    return (",".join(row) + "\n" for row in zip(*columns, strict=True))
 
 
 def _column(values: pd.Series) -> list[str]:

@@ -1,18 +1,4 @@
-// Footprints under the network, and names and sizes along its lines.
-const FOOTPRINT_FILLS = ["#fbfcfd", "#eceff2", "#e6dcd2"];
-for (const layer of [data.footprints, data.streets, data.sizes]) {
-  layer.ids = layer.shapes;
-  layer.boxes = layer.shapes.map((shape) => boxOf([shape]));
-}
-
-function drawFootprints() {
-  const { shapes, kinds } = data.footprints;
-  for (const row of inView(data.footprints)) {
-    trace(shapes[row]);
-    pen.fillStyle = FOOTPRINT_FILLS[kinds[row]];
-    pen.fill();
-  }
-}
+// Names and sizes along lines.
 
 // The middle and direction of a line's longest straight stretch in view, if the text fits along it.
 function placeAlong(shape, width) {
@@ -51,8 +37,8 @@ function drawAlong(layer, font, colour, offset, taken) {
   pen.textAlign = "start";
 }
 
-function drawLabels() {
+function drawLabels(streets, sizes) {
   const taken = new Set();
-  drawAlong(data.streets, "italic 11px system-ui, sans-serif", "#5a6775", 14, taken);
-  drawAlong(data.sizes, "600 10px system-ui, sans-serif", "#1c2733", -5, taken);
+  drawAlong(streets, "italic 11px system-ui, sans-serif", "#5a6775", 14, taken);
+  if (sizes) drawAlong(sizes, "600 10px system-ui, sans-serif", INK, -5, taken);
 }
