@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from twophase import __version__
-from twophase.cli import compare, export, generate, imports, operate, plan, variants
+from twophase.cli import compare, export, generate, imports, operate, plan, serve, variants
 from twophase.cli.common import say, showing_progress, tell
 from twophase.model.errors import GIVEN, InputError, TwophaseError
 
@@ -23,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (plan, variants, operate, compare, imports, export, generate):
+for commands in (plan, serve, variants, operate, compare, imports, export, generate):
     commands.register(app)
 
 

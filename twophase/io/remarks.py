@@ -31,12 +31,16 @@ def write_remarks(district: District, folder: Path) -> None:
 
 def import_warnings(folder: Path) -> list[str]:
     """They hold for all that is made of the district, until the user deletes them from the file."""
+    warned = (line for line in _lines(folder) if line.startswith(_WARNING))
+    return [f"{NOTES_FILE}: {line.removeprefix(_WARNING)}" for line in warned]
+
+
+def import_notes(folder: Path) -> list[str]:
+    return [line for line in _lines(folder) if line and not line.startswith(_WARNING)]
+
+
+def _lines(folder: Path) -> list[str]:
     try:
-        lines = decode((folder / NOTES_FILE).read_bytes(), NOTES_FILE).splitlines()
+        return decode((folder / NOTES_FILE).read_bytes(), NOTES_FILE).splitlines()
     except (OSError, InputError):
         return []
-    return [
-        f"{NOTES_FILE}: {line.removeprefix(_WARNING)}"
-        for line in lines
-        if line.startswith(_WARNING)
-    ]

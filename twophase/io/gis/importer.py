@@ -144,7 +144,7 @@ def import_gis(
             "plants": layers["plants"].file,
             "settings": "the prices",
         },
-        found={**book.settings, **_credit(layers)},
+        found={**book.settings, **map_credit(layers)},
         repairs=record.table(),
         assumptions=book.tables,
     )
@@ -172,7 +172,7 @@ def import_osm(
     return import_gis(file, file, plants, plant=plant, **{"estimate_demand": True, **options})
 
 
-def _credit(layers: Mapping[str, Layer]) -> dict[str, str]:
+def map_credit(layers: Mapping[str, Layer]) -> dict[str, str]:
     from_osm = any(layer.name == OSM_LAYER or layer.header("osm_id") for layer in layers.values())
     return {"map.credit": OSM_CREDIT} if from_osm else {}
 

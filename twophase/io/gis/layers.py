@@ -120,7 +120,7 @@ def _read(source: Source, notes: list[str]) -> list[Layer]:
         cause = f"the {source.role} file {quoted(path)} does not exist"
         raise InputError(Problem(cause, f"Check the path after --{source.role}."))
     with unpacked(path) as place:
-        files = _files_in(place, notes)
+        files = layer_files(place, notes)
         if len(files) == 1 and files[0].suffix.lower() in TABLE_SUFFIXES:
             return [
                 _from_table(source, files[0], sheet, notes) for sheet in source.layers or [None]
@@ -131,7 +131,7 @@ def _read(source: Source, notes: list[str]) -> list[Layer]:
     return [_from_features(features, named=len(found) > 1) for features in found]
 
 
-def _files_in(place: Path, notes: list[str]) -> list[Path]:
+def layer_files(place: Path, notes: list[str]) -> list[Path]:
     """A file; or the GIS files of a folder, or else its tables."""
     if not place.is_dir() or place.suffix.lower() == ".gdb":
         return [place]

@@ -80,10 +80,14 @@ class PriceBook:
         return dict(rows.iloc[0].dropna()) if len(rows) else {}
 
 
+def shipped_books() -> list[str]:
+    return sorted(p.name for p in _SHIPPED.iterdir() if p.is_dir() and p.name[0] != "_")
+
+
 def price_book(prices: str | PathLike[str] | None, said: Remarks) -> PriceBook:
     """A shipped one by its name, or a folder. What it lacks comes from the default."""
     name = DEFAULT_BOOK if prices is None else str(prices)
-    shipped = sorted(p.name for p in _SHIPPED.iterdir() if p.is_dir() and p.name[0] != "_")
+    shipped = shipped_books()
     folder = _SHIPPED / name if name in shipped else Path(name)
     own, default = _contents(folder, shipped), _contents(_SHIPPED / DEFAULT_BOOK, shipped)
     places = default.places | own.places

@@ -1,0 +1,1 @@
+"""The editor in the browser: a local server around one district folder."""
