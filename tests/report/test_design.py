@@ -1,7 +1,6 @@
 """The page as a browser shows it. Every page is also watched for errors and requests."""
 
 import io
-import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -17,16 +16,6 @@ PERIODS = [
     {"id": "winter", "hours": 3000, "load_share": 0.6},
     {"id": "summer", "hours": 5760, "load_share": 0.1},
 ]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    api = pytest.importorskip("playwright.sync_api")
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
-    if program is None:
-        pytest.skip("chromium is not on PATH")
-    with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
 
 
 @pytest.fixture

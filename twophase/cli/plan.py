@@ -13,6 +13,7 @@ from twophase.model.errors import InfeasibleError, InputError, Problem, quoted
 from twophase.progress import log
 
 if TYPE_CHECKING:
+    from twophase.model.arrays import Flags
     from twophase.model.cases import Outages
 
 OutagesOption = Annotated[
@@ -98,14 +99,20 @@ def check(district: DistrictArgument, settings: SetOption = None) -> None:
     verdict = "it can be designed, but see the warnings" if warnings else "no problems found"
     say(
         f"{found.name}: {verdict}.\n"
-        f"  Consumers  {len(consumers):,} ({consumers.optional.sum():,} optional), "
+        f"  Consumers  {len(consumers):,} ({consumers.optional.sum():,} optional"
+        f"{_further(excluded=consumers.excluded)}), "
         f"{consumers.peak_w.sum() / 1e3:,.0f} kW\n"
         f"  Pipes      {len(pipes):,} ({pipes.existing.sum():,} "
-        f"existing), {pipes.length_m.sum():,.0f} m\n"
+        f"existing{_further(required=pipes.required, forbidden=pipes.forbidden)}), "
+        f"{pipes.length_m.sum():,.0f} m\n"
         f"  Plants     {len(found.plants):,}"
     )
     for line in remarks(found.notes, warnings):
         say(line)
+
+
+def _further(**statuses: "Flags") -> str:
+    return "".join(f", {rows.sum():,} {status}" for status, rows in statuses.items() if rows.any())
 
 
 def outage_count(text: str) -> "Outages":

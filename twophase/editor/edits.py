@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from twophase.editor.content import Content
-from twophase.editor.forms import column_fields, is_text_setting, label_of
+from twophase.editor.forms import column_fields, is_text_setting, worded
 from twophase.editor.sheet import PERIOD_LOADS, Sheet, typed_cells, typed_number
 from twophase.editor.store import Step, Store
 from twophase.io.setting_values import setting_value
@@ -47,7 +47,7 @@ class SetCells(Edit):
         if "id" in values:
             return self._renamed(store.content, rows, values["id"])
         edited = _not_existing(sheet, rows) if self._spares_existing(values) else rows
-        said = ", ".join(f"{label_of(n).lower()} {v or 'blank'}" for n, v in values.items())
+        said = ", ".join(worded(name, value) for name, value in values.items())
         spared = f"; {len(rows) - len(edited):,} existing stay" * (len(edited) < len(rows))
         return Step(
             store.content.with_sheet(sheet.with_cells(edited, values)),
@@ -107,7 +107,9 @@ class SetDemand(Edit):
             sheet = _scaled(sheet, rows, following, factors)
         source = {"demand_source": SET_BY_USER} if "demand_source" in sheet.cells else {}
         sheet = sheet.with_cells(rows, cells | source)
-        unit = "kW at the peak" if self.column == "peak_kw" else "kWh a year"
+        peak = self.column == "peak_kw"
+        unit = "kW at the peak" if peak else "kWh a year"
+        unit += f", and the {'annual heat' if peak else 'peak'} in step" * self.keep_hours
         return Step(
             store.content.with_sheet(sheet), f"{_some(sheet, rows)}: {text or 'blank'} {unit}"
         )
@@ -137,6 +139,8 @@ class SetSetting(Edit):
         label = f"{key} is {self.value.strip() or 'the default'}"
         for warning in without_effect(store.grid().district, {key: None}):
             label += f", but {warning.removeprefix(key).removeprefix(' ').rstrip('.')}"
+        if key == "temperatures.supply_c" and _periods_have_own_supply(content):
+            label += "; the periods of the year keep their own"
         return Step(content.redrawn() if key.startswith("map.") else content, label)
 
     def _parsed(self) -> Any:
@@ -144,6 +148,10 @@ class SetSetting(Edit):
         if is_text_setting(self.key):
             return text
         return typed_number(self.key, text) if is_number(text) else setting_value(text)
+
+
+def _periods_have_own_supply(content: Content) -> bool:
+    return "periods" in content.sheets and any(content.sheets["periods"].column("supply_c"))
 
 
 def _faults(settings: Any) -> set[Problem]:

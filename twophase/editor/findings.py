@@ -9,10 +9,10 @@ import pandas as pd
 
 import twophase
 from twophase.editor.content import Content
-from twophase.model.errors import InputError, Problem, TwophaseError
+from twophase.model.errors import InputError, Problem, TwophaseError, quoted
 from twophase.model.plausibility import input_warnings
 
-_ON_THE_MAP = ("pipes", "consumers", "plants")
+_ON_THE_MAP = {"pipes": "Pipe", "consumers": "Building", "plants": "Plant"}
 _QUOTED = re.compile(r"(\w*) ?\(?'([^']+)'")
 
 
@@ -35,9 +35,17 @@ def findings(error: TwophaseError, content: Content | None) -> list[dict[str, An
         kind = problem.remedy if problem.id or problem.row else problem.cause
         kinds.setdefault((problem.file, kind), []).append(problem)
     return [
-        {"text": str(alike[0]), "count": len(alike), "places": _places(alike, content)}
+        {"text": _worded(alike[0]), "count": len(alike), "places": _places(alike, content)}
         for alike in kinds.values()
     ]
+
+
+def _worded(problem: Problem) -> str:
+    """On a map, a file and a row say little."""
+    noun = _ON_THE_MAP.get(problem.file.removesuffix(".csv"))
+    if noun is None or not problem.id:
+        return str(problem)
+    return str(Problem(problem.cause, problem.remedy, f"{noun} {quoted(problem.id)}"))
 
 
 def _each(problems: Iterable[Problem], content: Content) -> list[dict[str, Any]]:

@@ -53,7 +53,13 @@ def as_text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def label_of(name: str) -> str:
+def worded(name: str, value: str) -> str:
+    unit = _UNITS.get(_unit_ending(name), "")
+    label = _label(name) if name == "dn" else _label(name).lower()
+    return f"{label} {value} {unit}".strip() if value else f"{label} blank"
+
+
+def _label(name: str) -> str:
     words = name.rpartition(".")[2].removesuffix(f"_{_unit_ending(name)}").split("_")
     label = " ".join(_WORDS.get(word, word) for word in words)
     return label[0].upper() + label[1:]
@@ -67,7 +73,7 @@ def _field(name: str, meaning: str, choices: list[str], default: Any) -> dict[st
     unit = "1 = 100 %" if name.endswith(_SHARES) else _UNITS.get(_unit_ending(name), "")
     return {
         "name": name,
-        "label": label_of(name),
+        "label": _label(name),
         "unit": unit,
         "meaning": meaning,
         "choices": choices,

@@ -1,6 +1,7 @@
 """What runs do in their own process. It is all the public API."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -30,9 +31,10 @@ def simulate(district: "twophase.District", network: Path | None, outages: Any, 
     built = twophase.make_district(
         **tables, settings=district.settings.as_dict(), name=district.name
     )
-    result = twophase.simulate(built, outages=outages)
+    result = twophase.simulate(replace(built, warnings=district.warnings), outages=outages)
     result.summary["warnings"] += [
-        f"These are the pipes and plants of {network.name}, taken as built and paid for.",
+        f"These are the pipes and plants of {network.name}, taken as built and paid for. "
+        "So the costs cannot be set beside a design's.",
         *warnings,
     ]
     return _write(result, out)

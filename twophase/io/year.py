@@ -79,7 +79,8 @@ def climate_factor(weather: File | None, said: Remarks) -> float:
         degree_hours(read_weather(w, Remarks())).mean() for w in (weather, DEFAULT_CLIMATE)
     )
     factor = max(round(float(np.sqrt(here / usual)), 2), _USUAL_HOT_WATER_SHARE)
-    said.notes.append(f"Estimated demand is multiplied by {factor:g}, for the weather.")
+    if factor != 1:
+        said.notes.append(f"Estimated demand is multiplied by {factor:g}, for the weather.")
     return factor
 
 

@@ -168,6 +168,12 @@ def _plants(district: District) -> Iterator[str]:
     yield from _at(plants, (plants.fixed_eur > 0) & (plants.addable_w == 0), text)
     if not np.isnan(periods.supply_c).all() and not np.isnan(plants.supply_c).any():
         yield f"{periods.file}: supply_c has no effect, since every plant has its own."
+    peak_c = district.settings.temperatures.supply_c
+    text = (
+        f"supply_c is {{:g}}, hotter than the peak's {peak_c:g}. Periods do not follow the setting."
+    )
+    hotter = (periods.supply_c > peak_c) & np.isnan(plants.supply_c).any()
+    yield from _at(periods, hotter, text, periods.supply_c)
     if len(plants):
         spread_k = supply_c(district).min() - return_c(district)
         text = "the supply is only {:.2g} K over its return, which takes a very large flow."

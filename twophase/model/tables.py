@@ -45,7 +45,7 @@ class Pipes(Table):
         "roughness_mm",
         to_si=MM,
         high=10,
-        meaning="By default the catalogue's, or else the settings'",
+        meaning="By default the catalogue's, or else as in the settings",
     )
     cost_factor: Floats = column(
         "cost_factor",
@@ -123,7 +123,7 @@ class Consumers(Table):
     annual_kwh: Floats = column(
         "annual_kwh", meaning="Heat a year; by default from the periods or the full-load hours"
     )
-    return_c: Floats = celsius("return_c", meaning="By default the settings'")
+    return_c: Floats = celsius("return_c", meaning="By default as in the settings")
     min_supply_c: Floats = celsius("min_supply_c", meaning="The least temperature that it needs")
     connection_eur: Floats = column(
         "connection_eur", default=0.0, meaning="Its substation, and all else beyond the pipes"
@@ -201,9 +201,9 @@ class Plants(Table):
         "invest_eur_kw", to_si=1 / KW, meaning="The price of added capacity"
     )
     heat_cost_eur_kwh: Floats = column(
-        "heat_cost_eur_kwh", high=100, meaning="Of making heat; by default the settings'"
+        "heat_cost_eur_kwh", high=100, meaning="Of making heat; by default as in the settings"
     )
-    supply_c: Floats = celsius("supply_c", meaning="By default the settings'")
+    supply_c: Floats = celsius("supply_c", meaning="By default as in the settings")
     set_flow_kg_s: Floats = column(
         "mass_flow_kg_s", meaning="Its set flow, for a simulation with several plants"
     )
@@ -214,9 +214,11 @@ class Plants(Table):
         "maintenance_share", high=0.99, default=0.0, since=2, meaning="A year, of the investment"
     )
     lifetime_years: Floats = column(
-        "lifetime_years", low=1, high=200, since=2, meaning="By default the settings'"
+        "lifetime_years", low=1, high=200, since=2, meaning="By default as in the settings"
     )
-    co2_kg_kwh: Floats = column("co2_kg_kwh", high=5, since=2, meaning="By default the settings'")
+    co2_kg_kwh: Floats = column(
+        "co2_kg_kwh", high=5, since=2, meaning="By default as in the settings"
+    )
     renewable: Floats = column(
         "renewable", high=1, yes_or_no=True, since=2, meaning="The share of its heat, or yes or no"
     )
@@ -328,7 +330,7 @@ class Periods(Table):
     id: Texts = column("id", "text", required=True)
     hours: Floats = column("hours", required=True, high=HOURS_A_YEAR, meaning="A year")
     load_share: Floats = column("load_share", required=True, high=2, meaning="Of the peak")
-    supply_c: Floats = celsius("supply_c", meaning="By default the settings'")
+    supply_c: Floats = celsius("supply_c", meaning="By default as in the settings")
     ambient_c: Floats = column("ambient_c", low=-60, high=50)
     outdoor_c: Floats = column(
         "outdoor_c", low=-70, high=60, since=2, meaning="The source of air heat pumps"

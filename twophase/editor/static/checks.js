@@ -78,7 +78,7 @@ async function check() {
   }
   const first = !model.checks;
   model.checks = found;
-  if (!first && !before && errors().length) toast(`Saved, but now: ${errors()[0].text}`, true);
+  if (!first && !before && errors().length) toast(`That is saved, but now it cannot be designed; see Checks.\n${errors()[0].text}`, true);
   markPlaces();
   if (currentTab() === "Checks") refresh();
   else showBadges();

@@ -63,11 +63,11 @@ function sizeField(group) {
   const several = new Set(sizes.map(([, family]) => family)).size > 1;
   const [dn, family, bore] = ["dn", "family", "inner_diameter_m"].map((column) => group.value(column));
   const listed = sizes.findIndex((size) => +size[0] === +dn && (!family || size[1] === family));
-  const options = [["", "the design chooses"], ...sizes.map((size, row) => [`${row}`, `DN ${size[0]} ${several ? size[1] : ""}`])];
+  const options = [["", "automatic"], ...sizes.map((size, row) => [`${row}`, `DN ${size[0]} ${several ? size[1] : ""}`])];
   const other = listed < 0 && (dn !== "" || bore !== "") ? [["other", dn === null ? "several" : "not listed"]] : [];
   const onchange = ({ target: { value } }) => {
     const size = sizes[value] ?? ["", ""];
-    if (value !== "other") group.set({ dn: size[0], family: several ? size[1] : "", inner_diameter_m: "" });
+    if (value !== "other") group.set({ dn: size[0], ...(several || family !== "" ? { family: size[1] } : {}), ...(bore === "" ? {} : { inner_diameter_m: "" }) });
   };
   const made = choice([...other, ...options], listed < 0 ? other[0]?.[0] ?? "" : `${listed}`, { onchange, name: `${group.noun} dn` });
   return labelled({ ...fieldOf("pipes", "dn"), label: "Size" }, made);

@@ -91,6 +91,7 @@ function build() {
 
 addTab("Results", build);
 on("result district", refreshing("Results"));
+on("shapes", () => model.shapes.schematic && shown && showVariant(shown, other)); // it is laid out anew
 // A new variant is shown at once.
 let known = [];
 on("variants", () => {

@@ -6,7 +6,7 @@ import { drawTiles, useTiles } from "./tiles.js";
 
 const BUILDINGS = { required: "#dcc6ae", optional: "#efe3b9", existing: "#b4c6d6", excluded: "#f6d5d2" };
 const STREETS = { candidate: "#b6bfc9", required: "#f0a3dc", forbidden: "#d6281c", existing: "#5d6b7a" };
-const [LEFT_OUT, PAPER, PLANT, SELECTED] = ["#eceff2", "#fbfcfd", "#c8402b", "#00b4e6"];
+const [LEFT_OUT, PAPER, PLANT, SELECTED] = ["#eceff2", "#fbfcfd", "#c8402b", "#86dcf7"];
 // More are drawn with the scene, and so not again for each frame.
 const MOST_ON_TOP = 400;
 const LEGEND_PX = 215;
@@ -31,7 +31,7 @@ function drawStreets(rows, status, widthOf, dashes = []) {
 }
 
 function drawScene() {
-  const { footprints, consumers, plants, pipes, ringsOf } = layers;
+  const { footprints, dots, plants, pipes } = layers;
   const { thickness, radius } = markSizes(pipes.shapes.length / 2);
   const [rows, service] = [inView(pipes), model.shapes.service];
   drawTiles();
@@ -41,10 +41,9 @@ function drawScene() {
   drawStreets(rows, "candidate", (row) => (service[row] ? 0.6 : design() ? 1 : Math.max(1, thickness / 2)));
   drawStreets(rows, "existing", (row) => (service[row] ? 1 : thickness * 0.7));
   if (design()) drawDesign(design().pipes, colours(), 1.25 * thickness);
-  drawStreets(rows, "forbidden", () => Math.max(2, thickness * 0.7), [2, 2 + thickness]);
-  for (const row of inView(consumers)) {
-    if (!ringsOf[row].length) drawDot(consumers.shapes[row], radius + 1.2, fillOf(row), "#5a6775", radius / 4);
-  }
+  for (const row of rows) if (statuses.pipes[row] === "forbidden") drawLine(pipes.shapes[row], PAPER, Math.max(2.5, thickness * 0.8));
+  drawStreets(rows, "forbidden", () => Math.max(2.5, thickness * 0.8), [3, 3 + thickness]);
+  for (const row of inView(dots)) drawDot(dots.shapes[row], radius + 1.2, fillOf(row), "#5a6775", radius / 4);
   drawLabels(layers.streets, design()?.sizes);
   drawPlants(plants);
 }
@@ -64,10 +63,12 @@ function highlight(table, row, colour, width) {
 }
 
 function drawSelection(thickness) {
-  const [colour, width] = inScene ? ["#7fd9f2", thickness + 3] : [`${SELECTED}88`, thickness + 6];
   for (const table of TABLES) {
-    for (const row of inView(layers[table], selectedRows(table))) highlight(table, row, colour, width);
+    // Like a marker pen, it leaves what is dark to be seen.
+    pen.globalCompositeOperation = table === "consumers" || inScene ? "source-over" : "darken";
+    for (const row of inView(layers[table], selectedRows(table))) highlight(table, row, SELECTED, thickness + (inScene ? 3 : 9));
   }
+  pen.globalCompositeOperation = "source-over";
 }
 
 function drawOnTop() {

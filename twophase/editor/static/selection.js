@@ -11,6 +11,8 @@ on("shapes", () => {
   Object.assign(layers, { footprints: indexed(shapes.footprints), streets: indexed(shapes.streets) });
   layers.ringsOf = shapes.consumers.map(() => []);
   shapes.footprints.owners.forEach((owner, ring) => shapes.footprints.outer[ring] && layers.ringsOf[owner].push(ring));
+  layers.mains = indexed({ shapes: shapes.pipes.map((shape, row) => (shapes.service[row] ? [] : shape)) });
+  layers.dots = indexed({ shapes: shapes.consumers.map((point, row) => (layers.ringsOf[row].length ? [] : point)) });
 });
 
 on("district", () => {
@@ -89,5 +91,7 @@ function buildingAt(x, y) {
 // The table, row and grid point of what is at a place of the canvas; or null.
 export function hit(x, y) {
   const { plants, consumers, pipes } = layers;
-  return nearestAmong({ plants }, x, y, 6) ?? buildingAt(x, y) ?? nearestAmong({ consumers, pipes }, x, y, 6);
+  // From afar, a street would hide among its houses and their pipes.
+  return nearestAmong({ plants }, x, y, 6) ?? nearestAmong({ pipes: layers.mains, consumers: layers.dots }, x, y, 3) ??
+    buildingAt(x, y) ?? nearestAmong({ consumers, pipes }, x, y, 6);
 }
