@@ -1,5 +1,8 @@
 """A stored design, or the difference between two, as the map shows it over the district."""
 
+import threading
+from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +17,7 @@ from twophase.io.tables.raw import RawTable
 from twophase.model.arrays import Ints
 from twophase.model.design import Design
 from twophase.model.district import rows_in
-from twophase.model.errors import InputError
+from twophase.model.errors import InputError, Problem
 from twophase.model.tables import Pipes
 from twophase.report.colours import colourings
 from twophase.report.grid import DistrictGrid
@@ -23,6 +26,7 @@ from twophase.report.network_map import pipe_layer, size_labels
 _NODE_RESULTS = ("supply_c", "supply_bar", "return_bar")
 _ON_THE_LINE_STEPS = 5
 _SAME, _RESIZED, _FIRST, _SECOND = "#8793a0", "#b58ad6", "#e8710a", "#0a74c9"
+_reading = threading.Lock()
 
 
 def design_overlay(folder: Path, grid: DistrictGrid) -> dict[str, Any]:
@@ -78,13 +82,34 @@ def difference_overlay(first: Path, second: Path, grid: DistrictGrid) -> dict[st
     }
 
 
+def read_ahead(folder: Path) -> None:
+    """While the browser starts. If it cannot be read, the page is told when it asks."""
+
+    def read() -> None:
+        with suppress(InputError, OSError):
+            _stored_design(folder)
+
+    threading.Thread(target=read, daemon=True).start()
+
+
 def _stored_design(folder: Path) -> Design:
-    """With the results that the map shows."""
+    with _reading:
+        return _read_design(
+            folder, max(file.stat().st_mtime_ns for file in (folder, *folder.glob("*.csv")))
+        )
+
+
+@lru_cache(maxsize=3)
+def _read_design(folder: Path, changed_ns: int) -> Design:
+    """With the results that the map shows. `changed_ns` keeps the cache true."""
     stored = read_stored(folder)
     district, problems = stored.parsed({})
+    raw = stored.raw
+    if "pipes" in raw and "action" not in raw["pipes"].cells:
+        problems.append(Problem("its results are missing", "Design it again.", "pipes.csv"))
     if district is None or problems:
         raise InputError(problems)
-    tables, raw = district.tables(), stored.raw
+    tables = district.tables()
     pipes = tables["pipes"].assign(**_results(raw["pipes"], Pipes.result_columns[1:]))
     pipes = pipes.assign(dn=district.pipes.dn, action=raw["pipes"].cells["action"])
     at_nodes = read_table(folder / "node_results.csv")

@@ -168,7 +168,9 @@ async def put_upload(work: Work, name: str, request: Request) -> Response:
 
 @router.get("/api/uploads")
 def get_uploads(work: Work) -> Response:
-    return _json(work.uploads.survey())
+    from twophase.editor import importing  # an open district need not wait for GDAL
+
+    return _json(importing.survey(work.uploads))
 
 
 @router.post("/api/uploads/clear")
@@ -180,15 +182,19 @@ def clear_uploads(work: Work) -> Response:
 @router.post("/api/preview")
 def post_preview(work: Work, form: ImportForm) -> Response:
     """That a form is not yet complete is an answer, not a failure."""
+    from twophase.editor import importing
+
     try:
-        return _json(work.uploads.preview(form))
+        return _json(importing.preview(work.uploads, form))
     except InputError as error:
         return _json({"errors": findings(error, None)})
 
 
 @router.post("/api/import")
 def post_import(work: Work, form: ImportForm) -> Response:
-    work.start_import(form)
+    from twophase.editor import importing
+
+    work.start_import(form.name, importing.arguments(work.uploads, form))
     return _json({})
 
 

@@ -13,11 +13,12 @@ from twophase.editor import jobs
 from twophase.editor.content import Content
 from twophase.editor.findings import checks, findings
 from twophase.editor.forms import as_text
+from twophase.editor.overlay import read_ahead
 from twophase.editor.runs import Run
 from twophase.editor.scene import doubtful_places, shape_data, table_data
 from twophase.editor.sheet import typed_number
 from twophase.editor.store import Store
-from twophase.editor.uploads import ImportForm, Uploads, plain_file_name
+from twophase.editor.uploads import Uploads, plain_file_name
 from twophase.editor.variants import Variants, write_record
 from twophase.io.archives import is_litter
 from twophase.io.remarks import import_notes
@@ -42,11 +43,15 @@ class Workspace:
         """Without a folder, or with an empty one, it starts with the import."""
         self.lock, self.scratch = threading.RLock(), scratch
         self.uploads = Uploads(scratch / "uploads")
-        self._target = folder if folder and folder.is_dir() and _is_empty(folder) else None
-        self._store = Store(folder) if folder and not self._target else None
+        empty = folder is not None and folder.is_dir() and _is_empty(folder)
+        self._store = Store(folder) if folder and not empty else None
+        # An import takes its folder's place, which it cannot do to the working directory.
+        self._target = folder if folder and empty and folder.resolve() != Path.cwd() else None
         self._run: Run | None = None
         self._edits: list[str] = []  # since the last design
         self._checked: dict[str, Any] = {}
+        if self._store and (kept := self.variants.listing()):
+            read_ahead(self.variants.folder(kept[-1]["name"]))
 
     @property
     def store(self) -> Store:
@@ -118,8 +123,8 @@ class Workspace:
 
             self._start("Designing" if form.kind == "design" else "Simulating", task, out, record)
 
-    def start_import(self, form: ImportForm) -> None:
-        out = self._target or Path.cwd() / plain_file_name(form.name.strip())
+    def start_import(self, name: str, arguments: dict[str, Any]) -> None:
+        out = self._target or Path.cwd() / plain_file_name(name.strip())
         if self._store is not None or (out.exists() and not (out.is_dir() and _is_empty(out))):
             raise InputError(Problem(f"{quoted(out.name)} exists already", "Choose a new name."))
 
@@ -128,7 +133,7 @@ class Workspace:
                 self._store = Store(out)
                 self.uploads.clear()
 
-        task = partial(jobs.import_files, self.uploads.arguments(form), out)
+        task = partial(jobs.import_files, arguments, out)
         self._start("Importing", task, out, open_district)
 
     def cancel(self) -> None:

@@ -89,5 +89,6 @@ on("result tab", markPlaces);
 on("district", () => {
   failure = [];
   clearTimeout(timer);
-  timer = setTimeout(check, 200);
+  // At first the server has the latest design to send.
+  timer = setTimeout(check, model.checks || !model.state.variants.length ? 200 : 2000);
 });

@@ -119,7 +119,8 @@ export function beginImport() {
   Object.assign(page, { drawScene, drawOnTop });
   byId("upload-limit").textContent = `Up to ${model.forms.mostUploadMb} MB. They stay on this computer.`;
   listen(byId("files"), "change", ({ target }) => upload([...target.files]).then(() => { target.value = ""; }));
-  listen(window, "drop", (event) => upload([...event.dataTransfer.files]));
+  listen(window, "drop", ({ dataTransfer: { files, items } }) =>
+    ([...items].some((item) => item.webkitGetAsEntry()?.isDirectory) ? toast("Drop the files in the folder, or a zip file of it.", true) : upload([...files])));
   listen(canvas, "pointerdown", (event) => { down = event; });
   listen(canvas, "click", ({ offsetX: x, offsetY: y }) => needsSite() && Math.hypot(x - down.offsetX, y - down.offsetY) < 5 && toggleSite(x, y));
   on("shapes", () => { listening.abort(); byId("drop").hidden = true; });
