@@ -17,6 +17,7 @@ RUNS = {
     "regenerate": [],
     "district4": [],  # these two make a district, and no result
     "hohmann": [],
+    "pictures": [],  # for the docs
     "peers": [],  # speed.py runs these two
     "speed_cases": [],
     "operation": [[], ["--time"]],

@@ -165,3 +165,12 @@ def test_an_import_takes_water_at_its_own_temperatures():
     hot = {"temperatures.supply_c": 120, "temperatures.return_c": 60, "water.density_kg_m3": 990}
     water = imported([MAIN], [(10, 10)], settings=hot).settings.water
     assert (water.viscosity_pa_s, water.density_kg_m3) == (3.14e-4, 990)
+
+
+def test_a_price_book_says_which_columns_it_does_not_read(tmp_path):
+    (tmp_path / "default_plant.csv").write_text("capacity_kw,invest_eur_kw,maker,note\n0,90,A,b\n")
+    town = imported([MAIN], [(10, 10)], prices=tmp_path)
+    plants = town.tables()["plants"]
+    assert list(plants) == ["id", "node", "capacity_kw", "invest_eur_kw"]
+    assert plants["invest_eur_kw"][0] == 90
+    assert "default_plant.csv of the prices: 'maker' is not read." in town.warnings

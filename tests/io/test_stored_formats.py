@@ -9,6 +9,7 @@ import pytest
 import twophase
 
 STORED = sorted(Path(__file__).parent.glob("format_*"))
+OF_BUILDING_IT = ["action", "investment_eur", "added_kw", "saving_eur_mwh"]
 
 
 @pytest.mark.parametrize("folder", STORED, ids=lambda folder: folder.name)
@@ -17,7 +18,7 @@ def test_a_stored_design_opens_whole(folder, tmp_path):
     twophase.write_design(result, tmp_path / "again")
     for file in folder.glob("*.csv"):
         stored, again = (pd.read_csv(place / file.name) for place in (folder, tmp_path / "again"))
-        kept = stored.columns.drop(["action", "investment_eur", "added_kw"], errors="ignore")
+        kept = stored.columns.drop(OF_BUILDING_IT, errors="ignore")
         pd.testing.assert_frame_equal(
             again[kept], stored[kept], rtol=1e-5, atol=1e-6, check_dtype=False
         )

@@ -58,12 +58,15 @@ def _places(problems: Iterable[Problem], content: Content | None) -> dict[str, l
         return {}
     named: dict[str, set[str]] = {table: set() for table in (*_ON_THE_MAP, "nodes")}
     for problem in problems:
-        own = next((t for t in named if t in (problem.file or problem.cause[:13]).lower()), None)
+        # A warning has no file, but begins with the name of one.
+        own = next(
+            (t for t in named if t in problem.file.lower() or problem.cause.startswith(t)), None
+        )
         if problem.id and own:
             named[own].add(problem.id)
             continue
         for noun, name in _QUOTED.findall(problem.cause):
-            fitting = [t for t in named if t.startswith(noun.lower() or "?")]
+            fitting = [t for t in named if noun.lower() in (t, t.removesuffix("s"))]
             for table in fitting[:1] or ([own] if own else ["consumers", "plants"]):
                 named[table].add(name)
     return located(named, content)

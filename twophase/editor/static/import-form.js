@@ -1,12 +1,12 @@
 // What an import is to be made from: which layer plays which role, and which column holds what.
-import { checkbox, choice, folded, labelled, make, textInput } from "./dom.js";
+import { checkbox, choice, folded, labelled, make, present, textInput } from "./dom.js";
 import { model } from "./model.js";
 
 const SHAPES = ["areas", "points", "shapes", "table"];
 const LINES = ["lines", "shapes", "table"];
 // By role: its label, the kinds of layer that fit, and what a layer's name may give away.
 const ROLES = {
-  plants: ["Plants", SHAPES, /plant|source|producer|erzeug|heizwerk/i],
+  plants: ["Plants", [...SHAPES, "lines"], /plant|source|producer|erzeug|heizwerk/i],
   existing: ["Existing pipes", LINES, /exist|pipe|leitung|bestand/i],
   area: ["Study area", ["areas", "shapes"], /(^|[^a-z])(area|boundary|gebiet)/i],
   avoid: ["To avoid", ["areas", "lines", "shapes"], /avoid/i],
@@ -18,7 +18,7 @@ const ROLES = {
 };
 
 export const form = { files: {}, options: {}, optional: false, name: "" };
-const demand = { kind: "", column: "" }; // "estimate", "peak_column" or "annual_column"
+const demand = { kind: "", column: "" }; // "estimate", "join", "peak_column" or "annual_column"
 let found = []; // layers
 
 const nameOf = ({ file, layer }) => (layer ? `${file}: ${layer}` : file);
@@ -50,7 +50,7 @@ export function filledForm() {
   return { ...form, options: { ...form.options, ...column }, estimate_demand: demand.kind === "estimate" };
 }
 
-export const hasDemand = () => demand.kind === "estimate" || Boolean(demand.kind && demand.column);
+export const hasDemand = () => (demand.kind.endsWith("_column") ? Boolean(demand.column) : Boolean(demand.kind));
 
 // `changed` is told whether the map must be read anew.
 export function formFields(columns, changed) {
@@ -71,15 +71,21 @@ export function formFields(columns, changed) {
   });
   const columnsOf = (name) => columns?.[name] ?? layerOf(name)?.columns ?? [];
   const column = (key, label, of, redraws) => layerOf(of) && row(label, choice([["", "automatic"], ...columnsOf(of)], form.options[key], saving(form.options, key, redraws)));
-  const kinds = [["", "choose…"], ["estimate", "estimated from the footprints"], ["annual_column", "a column, in kWh a year"], ["peak_column", "a column, in kW at the peak"]];
+  const kinds = [["", "choose…"], ["estimate", "estimated from footprints"], ["annual_column", "a column, in kWh a year"], ["peak_column", "a column, in kW at the peak"]];
   const byColumn = demand.kind.endsWith("_column");
-  const isTable = layerOf("buildings")?.kind === "table";
+  const inUse = [...new Set(["streets", "buildings", ...Object.keys(ROLES).filter(layerOf)])];
+  const crs = textInput(form.options.crs, { ...saving(form.options, "crs", true), placeholder: "as in the files, or EPSG:25832" });
+  const further = present([
+    Object.keys(ROLES).filter((name) => !inUse.includes(name)).map(role),
+    layerOf("buildings")?.kind === "table" && ["x", "y"].map((axis) => column(`${axis}_column`, `${axis.toUpperCase()} column`, "buildings", true)),
+    found.some(({ kind }) => kind !== "osm") && row("Coordinates", crs),
+  ]);
+  if (layerOf("join")) kinds.push(["join", "all in the table of known demand"]);
   return {
     layers: [
-      [...new Set(["streets", "buildings", ...Object.keys(ROLES)])].map(role),
-      isTable && [column("x_column", "X column", "buildings", true), column("y_column", "Y column", "buildings", true)],
+      inUse.map(role),
       column("dn_column", "DN column", "existing"), column("diameter_column", "Bore column", "existing"), column("join_on", "Join on", "join"),
-      layerOf("streets")?.kind !== "osm" && row("Coordinates", textInput(form.options.crs, { ...saving(form.options, "crs", true), placeholder: "as in the files, or EPSG:25832" })),
+      further.length > 0 && folded("Further layers, and coordinates", further, !columns),
     ],
     demand: [
       row("Demand is", choice(kinds, demand.kind, saving(demand, "kind"))),
@@ -101,6 +107,6 @@ export function formFields(columns, changed) {
 const LABELS = {
   crs: "Coordinates", "x-column": "X column", "y-column": "Y column", "dn-column": "DN column", "diameter-column": "Bore column",
   "join-on": "Join on", "id-column": "Id column", factor: "Factor", "peak-column": "kW at the peak", "annual-column": "kWh a year",
-  "estimate-demand": "estimated from the footprints",
+  "estimate-demand": "estimated from footprints",
 };
 export const inPageTerms = (text) => text.replace(/--([a-z-]+)/g, (option, name) => (Object.hasOwn(LABELS, name) ? `“${LABELS[name]}”` : option));

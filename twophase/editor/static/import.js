@@ -49,7 +49,7 @@ async function readMap() {
     const all = boxOf(preview.lines.shapes);
     if (JSON.stringify(all) !== JSON.stringify(extent.all)) {
       sites = [];
-      openOn(boxOf([...preview.footprints.shapes, ...preview.points.shapes]), all);
+      openOn(boxOf([...preview.footprints.shapes, ...preview.points.shapes, ...preview.plants]), all);
     }
     useTiles(preview.tiles, preview.credit);
   }
@@ -106,7 +106,7 @@ function build() {
     make("section", make("h2", "2. Demand"), fields.demand),
     make("section", make("h2", "3. Plant"),
       make("p", filledForm().files.plants ? "The plants come from their layer." : sites.length ? `${counted(sites.length, "plant")} placed. You can move and edit them later.` : "Click its site on the map.")),
-    make("section", !named && fields.name, make("p.note", `${named ? "It is saved in" : "A new folder in"} ${target}`),
+    make("section.last", !named && fields.name, make("p.note", `${named ? "It is saved in" : "A new folder in"} ${target}`),
       errors.map(({ text }) => make(".finding.bad", inPageTerms(text))),
       make(".row", make("button.primary", { onclick: startImport, disabled: Boolean(missing || busy || running) }, "Import"), !busy && make("span.note", missing))),
   ];
@@ -131,5 +131,6 @@ export function beginImport() {
   });
   addTab("Import", build);
   showTab("Import");
+  show();
   survey();
 }

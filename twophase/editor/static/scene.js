@@ -138,7 +138,8 @@ on("shapes", () => {
   // After an outside change, the district may lie somewhere else altogether.
   const elsewhere = !first && (all.left > extent.all.right || all.right < extent.all.left);
   if (first || elsewhere) {
-    openOn(boxOf([...layers.consumers.shapes, ...layers.plants.shapes]), all);
+    const usual = boxOf([...layers.consumers.shapes, ...layers.plants.shapes]);
+    openOn({ ...usual, top: usual.top - 0.08 * (usual.bottom - usual.top) }, all); // from under the tools
     move(-Math.min(LEGEND_PX / 2, Math.max(0, screenX(extent.usual.left) - 20)), 0); // from under the legend
     draw();
   }

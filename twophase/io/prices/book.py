@@ -24,15 +24,17 @@ from twophase.model.tables import Plants
 DEFAULT_BOOK, EXAMPLES = "de2026", "examples"
 _SHIPPED = Path(__file__).parent
 _MOST_ROWS = 1000
-# By table: the columns that it must have, and those that hold text.
+_OF_PLANT = [column for column in Plants.columns().values() if not column.required]
+_OF_USE = (
+    "built_until", "hot_water_share", "storeys", "floor_share", "storey_m", "least_footprint_m2",
+    "dwelling_m2", "tags",
+)  # fmt: skip
+# By table: the columns that it must have, those that it may, and those that hold text.
 _TABLES = {
-    "roads": (("road", "surface", "cost_factor"), ("road", "surface")),
-    "substations": (("peak_kw", "cost_eur"), ()),
-    "default_plant": (
-        (),
-        [c.name for c in Plants.columns().values() if c.kind != "number" or c.yes_or_no],
-    ),
-    "demand": (("use", "kwh_m2", "full_load_hours"), ("use", "tags")),
+    "roads": (("road", "surface", "cost_factor"), (), ("road", "surface")),
+    "substations": (("peak_kw", "cost_eur"), (), ()),
+    "default_plant": ((), [c.name for c in _OF_PLANT], [c.name for c in _OF_PLANT if c.yes_or_no]),
+    "demand": (("use", "kwh_m2", "full_load_hours"), _OF_USE, ("use", "tags")),
 }
 _NAMES = ("catalogue", *_TABLES, SETTINGS)
 # A district may serve as a price book, but its other settings are about its place.
@@ -76,7 +78,7 @@ class PriceBook:
 
     @property
     def default_plant(self) -> dict[str, Any]:
-        rows = self.tables["default_plant"].drop(columns="source", errors="ignore")
+        rows = self.tables["default_plant"].filter([column.name for column in _OF_PLANT])
         return dict(rows.iloc[0].dropna()) if len(rows) else {}
 
 
@@ -102,7 +104,7 @@ def price_book(prices: str | PathLike[str] | None, said: Remarks) -> PriceBook:
     settings = {key: value for key, value in stated.items() if key.startswith(_PRICED)}
     label = name if name in shipped else folder.resolve().name
     said.notes.append(f"Prices are from the book {quoted(label)}.")
-    tables = {key: _frame(raw[key], *_TABLES[key]) for key in _TABLES}
+    tables = {key: _frame(raw[key], *_TABLES[key], said) for key in _TABLES}
     return PriceBook(raw["catalogue"], tables, settings | {"project.prices": label})
 
 
@@ -118,7 +120,9 @@ def _contents(folder: Path, shipped: list[str]) -> Contents:
     return found
 
 
-def _frame(raw: RawTable, required: tuple[str, ...], texts: Any) -> pd.DataFrame:
+def _frame(
+    raw: RawTable, required: tuple[str, ...], optional: Any, texts: Any, said: Remarks
+) -> pd.DataFrame:
     """With plain names, words in lower case, and numbers that are not negative."""
     problems = [
         Problem(f"the column {name} is missing", "Add it.", raw.file)
@@ -130,6 +134,8 @@ def _frame(raw: RawTable, required: tuple[str, ...], texts: Any) -> pd.DataFrame
         name = plain_name(header)
         if name.startswith(("source", "note", "comment")):
             columns[name] = cells
+        elif name not in (*required, *optional):
+            said.warnings.append(f"{raw.file} of the prices: {quoted(header)} is not read.")
         elif name in texts:
             columns[name] = np.array([cell.lower() for cell in cells], dtype=object)
         else:
