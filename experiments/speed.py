@@ -7,6 +7,7 @@ Without cases, it runs them all, and then peers.py.
 """
 
 import argparse
+import compileall
 import json
 import os
 import subprocess
@@ -81,6 +82,8 @@ def main():
             options.against: checked_out(options.against, Path(scratch, "earlier")),
             THIS: ROOT,
         }
+        for code in codes.values():
+            compileall.compile_dir(code / "twophase", quiet=1)  # as an install would
         for name in options.cases or CASES:
             if name in NEEDING_DATA and not (DATA / "district4").is_dir():
                 print(f"{name}: skipped, because TWOPHASE_DATA is not set")
