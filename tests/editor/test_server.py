@@ -2,6 +2,7 @@
 
 import json
 import re
+import signal
 import socket
 import time
 from urllib.parse import urlsplit
@@ -149,6 +150,16 @@ def test_a_run_can_be_cancelled_and_the_next_one_is_of_the_district_at_its_start
 
     server.post("run", kind="simulation")
     assert "Run twophase design first" in finished(server)["errors"][0]["text"]
+
+
+@pytest.mark.parametrize("used", [False, True])
+def test_ctrl_c_ends_it_quietly(serve, folder, used):
+    server = serve(folder)
+    if used:
+        assert server.post("run", kind="design").is_success
+    server.process.send_signal(signal.SIGINT)
+    assert server.process.wait(30) == 0
+    assert not list(folder.glob("variants/*"))
 
 
 def test_what_cannot_be_served_is_said_at_the_start(cli, server, folder, tmp_path):

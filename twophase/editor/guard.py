@@ -34,10 +34,8 @@ class Guard:
                     MutableHeaders(scope=message).setdefault(name, value)
             await send(message)
 
-        if scope["type"] == "lifespan":
-            return await self.app(scope, receive, send)
         answering = self._refusal(scope) or self.app
-        return await answering({**scope, "root_path": self.prefix}, receive, with_headers)
+        await answering({**scope, "root_path": self.prefix}, receive, with_headers)
 
     def _refusal(self, scope: Scope) -> PlainTextResponse | None:
         headers, path = Headers(scope=scope), scope["path"]

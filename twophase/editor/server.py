@@ -6,7 +6,6 @@ import signal
 import socket
 import tempfile
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
 import uvicorn
@@ -30,14 +29,17 @@ def serve(folder: Path | None, port: int, announce: Callable[[str], None]) -> No
         config = uvicorn.Config(
             Guard(application(workspace), token, port),
             log_level="error",
+            lifespan="off",
             ws="none",
             proxy_headers=False,
             timeout_graceful_shutdown=3,
         )
-        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up too
-        with suppress(KeyboardInterrupt):
-            announce(f"http://{_LOOPBACK}:{port}/{token}/")
-            uvicorn.Server(config).run([listener])
+        server = uvicorn.Server(config)
+        # From the moment that the address is out, either signal ends it in good order.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, server.handle_exit)
+        announce(f"http://{_LOOPBACK}:{port}/{token}/")
+        server.run([listener])
         workspace.cancel()
 
 
