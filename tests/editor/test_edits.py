@@ -14,6 +14,7 @@ from twophase.editor.drawing import DrawLink, PlacePlant, Remove
 from twophase.editor.edits import Scale, SetCells, SetDemand, SetSetting
 from twophase.editor.findings import checks, findings
 from twophase.editor.forms import forms
+from twophase.editor.overlay import design_overlay, difference_overlay
 from twophase.editor.scene import shape_data
 from twophase.editor.store import Store
 from twophase.model.settings import Settings, declarations
@@ -203,3 +204,39 @@ def test_background_tiles_lie_where_the_projection_puts_them(districts, tmp_path
     x, y = ((world - fit["origin"]) * fit["scale"]).T
     fitted = np.c_[np.ones(len(x)), x, y, x * x, x * y, y * y] @ np.transpose(fit["factors"])
     assert abs(fitted - grid.nodes.to_numpy()).max() * grid.step < 0.05
+
+
+def test_a_design_in_a_schematic_does_not_differ_from_itself(districts, tmp_path):
+    folder = shutil.copytree(districts / "village", tmp_path / "village")
+    (folder / "nodes.csv").unlink()
+    twophase.write_design(twophase.design(twophase.read_district(folder)), out := tmp_path / "out")
+    shown = difference_overlay(out, out, Store(folder).grid())["colourings"]["change"]
+    assert set(shown["classes"]) == {0}
+
+
+def test_two_designs_are_compared_by_place_and_one_may_be_empty(store):
+    def designed(name):
+        folder = store.folder / "variants" / name
+        twophase.write_design(twophase.design(twophase.read_district(store.folder)), folder)
+        return folder
+
+    def legend(first, second):
+        shown = difference_overlay(first, second, store.grid())["colourings"]["change"]
+        return [label for label, _ in shown["legend"]]
+
+    apply(store, SetCells, table="pipes", keys=["cP"], values={"status": "forbidden"})
+    apply(store, SetCells, table="pipes", keys=["Pa", "ab", "bc"], values={"dn": "50"})
+    first = designed("A")
+    apply(store, PlacePlant, at=on_grid(40, -20), key="plant")
+    apply(store, SetCells, table="pipes", keys=["bc"], values={"dn": "65"})
+    assert legend(first, designed("B")) == [
+        "in both: 190 m", "in both, resized: 100 m", "only in A: 40 m", "only in B: 20 m"
+    ]  # fmt: skip
+
+    houses = ["house a", "house b", "house c"]
+    apply(store, SetCells, table="consumers", keys=houses, values={"status": "optional"})
+    apply(store, SetSetting, key="economics.heat_price_eur_kwh", value="0")
+    empty = designed("C")
+    assert legend(first, empty)[2:] == ["only in A: 330 m", "only in C: 0 m"]
+    assert legend(empty, first)[2:] == ["only in C: 0 m", "only in A: 330 m"]
+    assert design_overlay(empty, store.grid())["pipes"]["ids"] == []

@@ -20,7 +20,7 @@ def serve(
     district: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[DISTRICT]", help="A folder. Without one, it starts with the import."
+            metavar="DISTRICT", help="A folder. Without one, it starts with the import."
         ),
     ] = None,
     port: Annotated[

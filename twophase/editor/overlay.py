@@ -8,24 +8,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 
+from twophase.editor.changes import GONE, NEW, changed_pipes
 from twophase.io.district import read_stored
 from twophase.io.shapes import node_places, pipe_lines
 from twophase.io.tables.files import read_table
 from twophase.io.tables.raw import RawTable
-from twophase.model.arrays import Ints
 from twophase.model.design import Design
 from twophase.model.district import rows_in
 from twophase.model.errors import InputError, Problem
 from twophase.model.tables import Pipes
+from twophase.pipeline.density import service_pipes
 from twophase.report.colours import colourings
 from twophase.report.grid import DistrictGrid
 from twophase.report.network_map import pipe_layer, size_labels
 
 _NODE_RESULTS = ("supply_c", "supply_bar", "return_bar")
 _ON_THE_LINE_STEPS = 5
-_SAME, _RESIZED, _FIRST, _SECOND = "#8793a0", "#b58ad6", "#e8710a", "#0a74c9"
+_COLOURS, _WEIGHTS = ("#8793a0", "#b58ad6", "#e8710a", "#0a74c9"), (0.3, 0.5, 1, 1)
 _reading = threading.Lock()
 
 
@@ -42,44 +42,40 @@ def design_overlay(folder: Path, grid: DistrictGrid) -> dict[str, Any]:
 
 
 def difference_overlay(first: Path, second: Path, grid: DistrictGrid) -> dict[str, Any]:
-    """Pipes are matched by their place, since an edit may have split one or renamed it."""
     before, after = _stored_design(first), _stored_design(second)
-    old_lines, new_lines = _lines(before, grid), _lines(after, grid)
-    twin = _lying_on(new_lines, old_lines, grid)
-    gone = _lying_on(old_lines, new_lines, grid) < 0
-    old_m = np.r_[before.pipes["diameter_m"], np.nan][twin]
-    resized = ~np.isclose(after.pipes["diameter_m"], old_m)
-    classes = np.r_[np.where(twin < 0, 3, resized), np.full(gone.sum(), 2)].astype(int)
-    old, new = (pipe_layer(design, []) for design in (before, after))
-    notes = [
-        note if row < 0 or note == old["notes"][row] else f"{note}; before: {old['notes'][row]}"
-        for note, row in zip(new["notes"], twin, strict=True)
-    ]
-    length_m = np.r_[after.pipes["length_m"], before.pipes["length_m"][gone]]
+    pipes = changed_pipes(_pipes(before, grid), _pipes(after, grid), _ON_THE_LINE_STEPS * grid.step)
     labels = ("in both", "in both, resized", f"only in {first.name}", f"only in {second.name}")
+    metres = np.bincount(pipes["change"], pipes["length_m"], len(labels))
     legend = [
-        (f"{label}: {length_m[classes == number].sum():,.0f} m", colour)
-        for number, (label, colour) in enumerate(
-            zip(labels, (_SAME, _RESIZED, _FIRST, _SECOND), strict=True)
-        )
+        (f"{label}: {length_m:,.0f} m", colour)
+        for label, length_m, colour in zip(labels, metres, _COLOURS, strict=True)
     ]
+    weights = np.take(_WEIGHTS, pipes["change"]) * np.where(pipes["service"], 0.25, 1)
     had, has = (set(design.district.consumers.id) for design in (before, after))
     return {
         "pipes": {
-            "ids": [*new["ids"], *before.pipes["id"][gone]],
-            "shapes": grid.flat(np.r_[new_lines, old_lines[gone]]),
-            "notes": [*notes, *np.array(old["notes"], dtype=object)[gone]],
-            "weights": np.array([0.3, 0.5, 1, 1])[classes].tolist(),
+            "ids": pipes["id"].tolist(),
+            "shapes": grid.flat(pipes["line"].to_numpy()),
+            "notes": pipes["note"].tolist(),
+            "weights": weights.tolist(),
             "figures": [],
         },
         "sizes": {"texts": [], "shapes": []},
         "colourings": {
-            "change": {"title": "Change", "legend": legend, "classes": classes.tolist()}
+            "change": {"title": "Change", "legend": legend, "classes": pipes["change"].tolist()}
         },
-        "consumers": dict.fromkeys(had, _FIRST)
-        | {name: "" if name in had else _SECOND for name in has},
+        "consumers": dict.fromkeys(had, _COLOURS[GONE])
+        | {name: "" if name in had else _COLOURS[NEW] for name in has},
         "plants": _plants(after, grid),
     }
+
+
+def _pipes(design: Design, grid: DistrictGrid) -> pd.DataFrame:
+    return design.pipes[["id", "length_m", "diameter_m"]].assign(
+        line=_lines(design, grid),
+        note=pipe_layer(design, [])["notes"],
+        service=service_pipes(design.district),
+    )
 
 
 def read_ahead(folder: Path) -> None:
@@ -148,17 +144,6 @@ def _lines(design: Design, grid: DistrictGrid) -> Any:
     same &= grid.layout.schematic | (pipes.geometry == "")
     lines[same] = grid.layout.lines[rows[same]]
     return lines
-
-
-def _lying_on(lines: Any, others: Any, grid: DistrictGrid) -> Ints:
-    """For each line, the other on which its middle lies, or −1."""
-    middles = shapely.line_interpolate_point(lines, 0.5, normalized=True)
-    own, other = shapely.STRtree(others).query_nearest(
-        middles, max_distance=_ON_THE_LINE_STEPS * grid.step, all_matches=False
-    )
-    found = np.full(len(lines), -1)
-    found[own] = other
-    return found
 
 
 def _plants(design: Design, grid: DistrictGrid) -> dict[str, Any]:
