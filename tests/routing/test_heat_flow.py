@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 import twophase
+from tests.mixed import mixed_district
 from tests.plans import district, random_district
 from twophase.routing.cost_lines import fitted_lines
 from twophase.routing.heat_data import heat_flow_problem
@@ -14,6 +15,7 @@ from twophase.routing.heat_flow.capacity_prices import heat_prices
 from twophase.routing.heat_flow.chain_formulation import ChainFormulation
 from twophase.routing.heat_flow.formulation import printed_milp
 from twophase.routing.heat_flow.lagrangian import LagrangianBound
+from twophase.routing.heat_flow.periods import over_periods
 from twophase.routing.heat_flow.reduced import ReducedProblem
 from twophase.routing.heat_flow.search import route
 from twophase.routing.heat_flow.steiner import SteinerRelaxation
@@ -86,6 +88,29 @@ def test_reduced_and_unreduced_agree_over_periods(seed):
     assert_same_optimum(
         random_district(seed, nodes=9, loops=2, plants=2, periods=TWO_PERIODS, settings=STEEP)
     )
+
+
+def test_a_pipe_that_only_the_peak_needs_loses_heat_all_year():
+    assert_same_optimum(mixed_district(43)[0])
+
+
+@pytest.mark.parametrize("existing", [0, 0.3])
+@pytest.mark.parametrize("seed", range(10))
+def test_the_start_over_periods_keeps_the_heat_balance(seed, existing):
+    given = random_district(
+        seed, nodes=25, loops=6, plants=3, existing=existing, periods=TWO_PERIODS
+    )
+    problem = problem_of(given)
+    peak = searched_plan(problem, problem.sinks.required, np.inf)
+    plan, edges = over_periods(peak, np.inf, Effort()), problem.edges
+    loads_kw = problem.node_load_kw(plan.connected)
+    for flow_kw, plant_kw, missing_kw in zip(plan.inflow_kw, plan.plant_kw, loads_kw, strict=True):
+        out_kw = abs(flow_kw) * (1 - edges.loss_share) - edges.loss_kw * plan.built
+        np.add.at(missing_kw, np.where(flow_kw > 0, edges.start, edges.end), abs(flow_kw))
+        np.add.at(missing_kw, np.where(flow_kw > 0, edges.end, edges.start), -out_kw)
+        np.add.at(missing_kw, problem.sources.node, -plant_kw)
+        assert out_kw.min() > -1e-6
+        assert missing_kw == pytest.approx(0, abs=1e-6)
 
 
 def brute_force(given):

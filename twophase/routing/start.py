@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twophase.graph.paths import ShortestPaths
 from twophase.model.arrays import Flags, Floats, ratio
 from twophase.routing.key_vertices import with_moved_vertices
 from twophase.routing.plan import Plan, plan_along
@@ -15,6 +16,7 @@ from twophase.routing.swaps import FlowGraph, SwapSearch, tree_flow
 _LAST_TEMPERATURE, _HINTED_TRIES = 0.02, 4
 _NEARLY_FULL = 0.9  # of a capacity: a swap could overload such an edge next
 _MOST_FITTINGS = 5  # rounds of leaving room for the losses; two mostly do
+_TRICKLE_KW = 1e-20  # gives an edge a direction, and no share of any load
 
 
 class Effort(NamedTuple):
@@ -58,11 +60,13 @@ def searched_plan(
     effort: Effort | None = None,
     hint: Floats | None = None,
     graph: FlowGraph | None = None,
+    warm: Flags | None = None,
 ) -> Plan:
     """The best plan that local search finds for these consumers; it overloads as little as it can.
 
     It starts on the edges that `hint`, a relaxation or another plan, builds most fully. All periods
-    take the ways of the peak. A `graph` may price the edges otherwise than the problem does.
+    take the ways of the peak. A `graph` may price the edges otherwise than the problem does. The
+    `warm` edges lose heat even if no load needs them.
     """
     graph = graph or flow_graph(problem, problem.node_load_kw(connected).max(axis=0))
     effort, count, most_kw = effort or Effort(), len(problem.edges), graph.capacity
@@ -74,7 +78,8 @@ def searched_plan(
     search.run(effort.temperatures, deadline)
     flow = (with_moved_vertices(search, deadline) if effort.key_vertices else search).flow
     for _ in range(_MOST_FITTINGS):
-        plan = plan_along(problem, connected, flow[:count], flow[count:])
+        ways = flow if warm is None else _with_trickles(graph, flow, warm, problem.edges.free)
+        plan = plan_along(problem, connected, ways[:count], ways[count:])
         if plan.within_capacity:
             break
         # The search knows no losses. Leave the room that they took, and search on.
@@ -86,6 +91,21 @@ def searched_plan(
         )
         flow = SwapSearch(graph, flow).run([], deadline)
     return plan
+
+
+def _with_trickles(graph: FlowGraph, flow: Floats, warm: Flags, free: Flags) -> Floats:
+    """Turn each idle, warm edge away from the nearest flow, or else from the nearest plant."""
+    count, idle = len(warm), flow == 0
+    passable = np.r_[warm | free, graph.capacity[count:] > 0]
+    steps = np.where(graph.start == graph.root, count + 1.0, 1.0)
+    weight = np.where(idle, np.where(passable, steps, np.inf), 0.0)
+    weight[graph.no_exit[graph.start] | graph.no_exit[graph.end]] = np.inf
+    paths = ShortestPaths(len(graph.load), graph.start, graph.end, weight)
+    root = np.array([graph.root])
+    distance = paths.from_nearest(root)[0]
+    trickle_kw = np.where(distance[graph.start] <= distance[graph.end], _TRICKLE_KW, -_TRICKLE_KW)
+    trickling = paths.tree_edges(root) | np.pad(warm, (0, len(flow) - count))
+    return np.where(idle & trickling, trickle_kw, flow)
 
 
 def _best_descent(graph: FlowGraph, built: Floats, deadline: float, tries: int) -> Floats:

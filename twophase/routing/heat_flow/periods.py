@@ -76,29 +76,39 @@ def _transfers_kw(peak: Plan) -> Floats:
 
 
 def _dispatched(peak: Plan, usable: Flags, deadline: float) -> Plan:
-    """On these edges. The largest period sets the sizes, and the others pay for exceeding them."""
-    problem, sources, edges = peak.problem, peak.problem.sources, peak.problem.edges
+    """On these edges. One that any period needs is built, and so loses heat in all of them."""
+    plan = _period_by_period(peak, usable, deadline)
+    if (plan.inflow_kw[:, plan.built] == 0).any():
+        return _period_by_period(plan, plan.built, deadline, warm=plan.built)
+    return plan
+
+
+def _period_by_period(
+    first: Plan, usable: Flags, deadline: float, warm: Flags | None = None
+) -> Plan:
+    """The largest period sets the sizes, and the others pay for exceeding them."""
+    problem, sources, edges = first.problem, first.problem.sources, first.problem.edges
     usable, size_kw, plans = usable | edges.free, np.zeros(len(edges)), {}
     standing = replace(
         problem,
         edges=replace(edges, capacity_kw=edges.capacity_kw * usable),
         sources=replace(
-            sources, standing_kw=sources.standing_kw + peak.added_kw,
+            sources, standing_kw=sources.standing_kw + first.added_kw,
             added=replace(sources.added, kw=0 * sources.added.kw),
         ),
     )  # fmt: skip
-    for period in np.argsort(-peak.plant_kw.sum(axis=1), stable=True).tolist():
+    for period in np.argsort(-first.plant_kw.sum(axis=1), stable=True).tolist():
         one = replace(
             standing,
             sources=replace(standing.sources, heat_eur=sources.heat_eur[[period]]),
             sinks=replace(problem.sinks, load_kw=np.maximum(problem.sinks.load_kw[[period]], 1e-9)),
         )
-        graph = _paid_for(flow_graph(one, one.node_load_kw(peak.connected)[0]), usable, size_kw)
-        hint = 0.5 * usable + 0.5 * (peak.inflow_kw[period] != 0)
-        plans[period] = searched_plan(one, peak.connected, deadline, hint=hint, graph=graph)
+        graph = _paid_for(flow_graph(one, one.node_load_kw(first.connected)[0]), usable, size_kw)
+        hint = 0.5 * usable + 0.5 * (first.inflow_kw[period] != 0)
+        plans[period] = searched_plan(one, first.connected, deadline, None, hint, graph, warm)
         size_kw = np.maximum(size_kw, plans[period].size_kw)
     inflow_kw, plant_kw = (
         np.vstack([getattr(plans[period], name) for period in sorted(plans)])
         for name in ("inflow_kw", "plant_kw")
     )
-    return Plan(problem, (size_kw > 0) & ~edges.free, peak.connected, inflow_kw, plant_kw)
+    return Plan(problem, (size_kw > 0) & ~edges.free, first.connected, inflow_kw, plant_kw)
