@@ -9,7 +9,9 @@ import pytest
 
 import twophase
 from twophase import compiled
+from twophase.pipeline import verification
 from twophase.progress import log, tracked
+from twophase.routing import search
 from twophase.sizing import methods
 
 
@@ -42,6 +44,42 @@ def test_on_a_machine_that_is_twenty_times_slower(town, monkeypatch):
     clock, start = time.monotonic, time.monotonic()
     monkeypatch.setattr(time, "monotonic", lambda: start + 20 * (clock() - start))
     assert_same(twophase.design(town[0]), town[1])
+
+
+def test_with_a_pause_at_the_start_of_each_long_phase(town, monkeypatch):
+    """As when a loop is compiled, or another process takes the core."""
+    clock, paused = time.monotonic, set()
+
+    def pausing(rounds, doing):
+        for item in rounds:
+            yield item
+            paused.add(doing)
+
+    monkeypatch.setattr(search, "tracked", pausing)
+    monkeypatch.setattr(time, "monotonic", lambda: clock() + 100 * len(paused))
+    design = twophase.design(town[0])
+    assert paused == {"Swapping streets", "Raising the bound"}
+    assert_same(design, town[1])
+
+
+@pytest.mark.parametrize("round_s, all_run", [(0.9, True), (5.0, False)])
+def test_a_schedule_is_thinned_only_to_end_in_time(monkeypatch, round_s, all_run):
+    now, run = [0.0], []
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    for value in search.paced(range(100, 0, -1), "Cooling", deadline=100.0):
+        run.append(value)
+        now[0] += round_s
+    assert (len(run) == 100) == all_run
+    assert run[-1] <= 10 and now[0] <= 100 + round_s
+
+
+@pytest.mark.parametrize(
+    "options, warned", [({}, True), ({"gap": 0.01}, True), ({"time_limit": 60}, False)]
+)
+def test_coming_near_the_last_resort_is_said(districts, monkeypatch, options, warned):
+    monkeypatch.setattr(verification, "LAST_RESORT_S", 0.0)
+    design = twophase.design(twophase.read_district(districts / "village"), "round", **options)
+    assert any("last-resort" in warning for warning in design.summary["warnings"]) == warned
 
 
 def test_compiled_and_interpreted_loops_agree(monkeypatch):

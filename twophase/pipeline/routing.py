@@ -69,7 +69,8 @@ def routing_task(
     routing = routing or ("hydraulic" if failing else "heat-flow")
     formulation = formulation_named(routing)
     check_solver(milp_solver)
-    bounded = gap is None and time_limit is None
+    last_resort = time_limit is None
+    bounded = gap is None and last_resort
     gap, time_limit = (
         GAP if gap is None else gap,
         LAST_RESORT_S if time_limit is None else time_limit,
@@ -78,7 +79,9 @@ def routing_task(
     if problems := problems + capacity_problems(district, hottest=routing == "global"):
         raise InputError(problems)
     district = for_global_routing(in_scope(district)) if routing == "global" else in_scope(district)
-    task = RoutingTask.of(district, failing, solver=milp_solver, gap=gap, bounded=bounded)
+    task = RoutingTask.of(
+        district, failing, solver=milp_solver, gap=gap, bounded=bounded, last_resort=last_resort
+    )
     return formulation, task, time_limit
 
 

@@ -30,7 +30,7 @@ from twophase.sizing.repair import repaired
 from twophase.solvers.outcome import Outcome
 
 _MOST_CHECKS = 8
-_SHORTEST_STEP = 0.2  # the least share of the time limit that a step of a search gets
+_SHORTEST_STEP = 0.2  # the least share of the time limit at which a step of a search is cut short
 _NOTES = {
     Outcome.TIME_LIMIT: "Routing ran out of time; a longer --time-limit may narrow the gap.",
     Outcome.ACCEPTABLE: "Routing ended without proving the gap that was asked for.",
@@ -117,7 +117,7 @@ def _warnings(planned: Planned) -> Iterator[str]:
     # By default no gap is asked for, and the summary shows the one that was reached.
     if report.status in _NOTES and not (run.task.bounded and report.status == Outcome.ACCEPTABLE):
         yield _NOTES[report.status]
-    if run.task.bounded and run.seconds > _SHORTEST_STEP * LAST_RESORT_S:
+    if run.task.last_resort and run.seconds > _SHORTEST_STEP * LAST_RESORT_S:
         yield "Routing came near its last-resort time limit, so another run may end otherwise."
     if run.replaces:
         yield f"No design of {run.replaces} routing held, so {report.formulation} took its place."

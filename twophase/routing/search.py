@@ -1,11 +1,11 @@
 """The one search driver: a list of steps, each taken in turn if it applies, until it is done."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from math import inf
 
-from twophase.progress import log
+from twophase.progress import log, tracked
 
 
 def _always() -> bool:
@@ -25,6 +25,19 @@ def share_of_time(deadline: float, share: float, most_reserved_s: float = inf) -
     """An earlier deadline, which leaves some of the remaining time for later."""
     left_s = deadline - time.monotonic()
     return deadline - min((1 - share) * left_s, most_reserved_s) if 0 < left_s < inf else deadline
+
+
+def paced(schedule: Sequence[float], doing: str, deadline: float) -> Iterator[float]:
+    """A falling schedule, thinned as far as it takes to reach its end by the deadline.
+
+    Nothing is skipped in the first half of the time, so that a pause, to compile or for another
+    process, changes nothing while the deadline is far.
+    """
+    started = time.monotonic()
+    for number, value in enumerate(tracked(schedule, doing), start=1):
+        due_share = 0.5 + 0.5 * number / len(schedule)
+        if time.monotonic() - started < due_share * (deadline - started):
+            yield value
 
 
 def run_steps(steps: Iterable[Step], done: Callable[[], object], deadline: float = inf) -> None:

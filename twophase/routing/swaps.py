@@ -16,7 +16,6 @@ import numpy as np
 from twophase.graph.forest import spanning_forest
 from twophase.graph.paths import ShortestPaths
 from twophase.model.arrays import Flags, Floats, Ints
-from twophase.progress import tracked
 from twophase.routing.pivots import (
     BACKWARD,
     FORWARD,
@@ -27,6 +26,7 @@ from twophase.routing.pivots import (
     sweep,
     total_cost,
 )
+from twophase.routing.search import paced, share_of_time
 
 # The moves that are priced exactly on one cycle; more in a graph of few edges.
 _BREADTH, _SMALL_BREADTH, _SMALL = 4, 12, 5000
@@ -95,12 +95,10 @@ class SwapSearch:
         self._descend(deadline)
         if not len(temperatures):
             return self.flow
-        best, best_cost, started = self.flow.copy(), self.total_cost, time.monotonic()
-        for step in tracked(range(len(temperatures)), "Swapping streets"):
-            # Short of time, cool faster: a search that stops while it is hot has found nothing.
-            spent = (time.monotonic() - started) / max(0.85 * (deadline - started), 1e-9)
-            if spent * len(temperatures) < step + 1:
-                self._sweep(temperatures[step] * self.network.street_eur)
+        best, best_cost = self.flow.copy(), self.total_cost
+        # Short of time, cool faster: a search that stops while it is hot has found nothing.
+        for temperature in paced(temperatures, "Swapping streets", share_of_time(deadline, 0.85)):
+            self._sweep(temperature * self.network.street_eur)
         self._descend(deadline)
         if best_cost <= self.total_cost:
             self.tree = self._spanning(best)

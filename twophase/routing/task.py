@@ -54,6 +54,7 @@ class RoutingTask:
     enough_gap: float = 0.0  # within this, more proof could not change the design
     bounded: bool = False  # the search ends after a fixed amount of work, whatever its gap
     deadline: float = inf  # on the clock of `time.monotonic`
+    last_resort: bool = False  # the user gave no time limit
     earlier: tuple[RoutingReport, ...] = ()  # of the rounds before the present corrections
     # Each pipe's own lines through the catalogue's costs, in place of the paper's one pair.
     real_prices: bool = False

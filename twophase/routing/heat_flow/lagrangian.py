@@ -9,7 +9,6 @@ for each chain. Any multipliers give a bound, and subgradient steps raise it.
 It takes one period without capacities. The heat lost in carrying lost heat is dropped.
 """
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +18,6 @@ from twophase.graph.components import connected_components
 from twophase.graph.dual_ascent import Ledger
 from twophase.graph.matrices import sparse
 from twophase.model.arrays import Flags, Floats, Ints, best_by, max_by, ratio, sum_by
-from twophase.progress import tracked
 from twophase.routing.heat_flow.commodities import (
     FAR,
     LANES,
@@ -30,6 +28,7 @@ from twophase.routing.heat_flow.commodities import (
 )
 from twophase.routing.heat_flow.reduced import ReducedProblem
 from twophase.routing.heat_flow.steiner import SteinerRelaxation
+from twophase.routing.search import paced
 
 MOST_MULTIPLIERS = 20_000_000
 # The first and the last step, as shares of an arc's price; and the same after dual ascent.
@@ -138,14 +137,11 @@ class LagrangianBound:
         self, steps: int, deadline: float, steiner: SteinerRelaxation | None = None
     ) -> Raised:
         """The best bound. Where chains hold no loads, dual ascent on `steiner` can start it."""
-        modes, started = self.modes, time.monotonic()
+        modes = self.modes
         self._start(steiner)
         best, mean = -np.inf, np.zeros(len(modes.choice))
         lengths = np.geomspace(*(_SHARES_AFTER_ASCENT if steiner else _STEP_SHARES), steps)
-        for step, share in enumerate(tracked(lengths.tolist(), "Raising the bound")):
-            # Short of time, shorten the steps sooner.
-            if (time.monotonic() - started) * steps >= (step + 1) * (deadline - started):
-                continue
+        for share in paced(lengths.tolist(), "Raising the bound", deadline):
             find_ways(self.ways, self.multipliers, self.distance, self.last_arc)
             bound, chosen = self._choose(_SOFTNESS * share * self.typical_eur)
             best, mean = max(best, bound), mean + _AVERAGING * (chosen - mean)
