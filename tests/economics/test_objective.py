@@ -5,6 +5,7 @@ item's price does. The decisions of the district are too clear for that to chang
 """
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -130,22 +131,34 @@ FUTURE = [CostItem(f"future_{basis}", "", basis, lambda _: 0.01) for basis in Ba
 KINDS = {(item.basis, item.timing, item.revenue, item.only): item for item in ITEMS[::-1]}
 
 
+@cache
+def simulated_eur(routing):
+    return lambda source: rounded(source, routing)[1].costs.net
+
+
+@cache  # most cases start from the same prices, and some share their simulation
+def at_prices(measure, objective, listed):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(items, "ITEMS", list(listed))
+        settings = {"economics.objective": objective, "alternative.fuel_eur_kwh": 0.3}
+        return measure(everything(settings))
+
+
+@cache
+def part_eur(measure, item):
+    listed = (*ITEMS, item) if item in FUTURE else tuple(ITEMS)
+    dearer = replace(item, price=lambda given: (1 + RISE) * item.price(given))
+    raised = tuple(dearer if other is item else other for other in listed)
+    objective = item.only or "operator"
+    return (at_prices(measure, objective, raised) - at_prices(measure, objective, listed)) / RISE
+
+
 @pytest.mark.parametrize("item", [*KINDS.values(), *FUTURE], ids=lambda item: item.key)
 @pytest.mark.parametrize("optimiser", OPTIMISERS)
-def test_each_item_counts_as_simulated_or_is_declared_omitted(optimiser, item, monkeypatch):
+def test_each_item_counts_as_simulated_or_is_declared_omitted(optimiser, item):
     objective, omitted, tolerance = OPTIMISERS[optimiser]
-    others = [other for other in ITEMS if other is not item]
-    source = everything(
-        {"economics.objective": item.only or "operator", "alternative.fuel_eur_kwh": 0.3}
-    )
     routing = optimiser if optimiser in ROUTINGS else None
-
-    def at(factor):
-        scaled = replace(item, price=lambda given: factor * item.price(given))
-        monkeypatch.setattr(items, "ITEMS", [*others, scaled])
-        return np.array([objective(source), rounded(source, routing)[1].costs.net])
-
-    modelled, simulated = (at(1 + RISE) - at(1)) / RISE
+    modelled, simulated = part_eur(objective, item), part_eur(simulated_eur(routing), item)
     assert abs(simulated) > 1e-3, "give this item a price in the district above"
     expected = 0.0 if item.basis in omitted else simulated
     assert modelled == pytest.approx(expected, abs=tolerance * abs(simulated))

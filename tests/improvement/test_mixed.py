@@ -6,14 +6,10 @@ import pytest
 
 import twophase
 from tests.enumeration import least_net_eur
+from tests.marks import seeds
 from tests.mixed import mixed_district, mixed_tables
 
 SIZE = {"nodes": 7, "loops": 2, "consumers": 5}
-
-
-def seeds(quick, slow):
-    more = [pytest.param(seed, marks=pytest.mark.slow) for seed in slow]
-    return pytest.mark.parametrize("seed", [*quick, *more])
 
 
 def designed(tables, outages, method="discrete"):

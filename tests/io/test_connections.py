@@ -176,7 +176,8 @@ def test_heights_come_from_the_streets_or_from_a_column():
 
 
 @pytest.mark.parametrize(
-    ("name", "plant"), [("kotka", "26.95,60.53"), ("helsinki", "24.9525,60.1765")]
+    ("name", "plant"),
+    [("kotka", "26.95,60.53"), pytest.param("helsinki", "24.9525,60.1765", marks=pytest.mark.slow)],
 )
 def test_two_commands_lead_from_a_raw_extract_to_a_design(cli, data, tmp_path, name, plant):
     assert not cli(

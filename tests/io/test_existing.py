@@ -9,6 +9,7 @@ import shapely
 
 import twophase
 from tests.io.drawings import ORIGIN, imported, layer, pipes_of, repairs, total_m
+from tests.marks import seeds
 from twophase.io.gis.sizes import size_named
 
 SUPPLY = [[(0, 0), (60, 0), (120, 30)], [(30, 0), (30, 20)], [(45, 0), (45, -15)]]
@@ -149,7 +150,7 @@ def assert_comes_back(folder, *layers, **options):
     assert (again.feasible, town.warnings) == (True, ())
 
 
-@pytest.mark.parametrize("seed", range(4))
+@seeds(range(2), slow=range(2, 4))
 def test_a_design_of_terraced_houses_comes_back(tmp_path, seed):
     assert_comes_back(tmp_path, *terraces(seed), plant=ORIGIN - 5, peak_column="kw")
 

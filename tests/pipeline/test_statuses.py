@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import twophase
+from tests.marks import seeds
 from tests.plans import district, random_district
 
 LINEAR = ["heat-flow", "hydraulic"]
@@ -52,7 +53,7 @@ def test_a_consumer_pays_once_its_street_is_built_anyway(routing):
 
 
 @pytest.mark.parametrize("routing", LINEAR)
-@pytest.mark.parametrize("seed", range(8))
+@seeds(range(2), slow=range(2, 8))
 def test_the_statuses_hold_on_random_meshes(seed, routing):
     tables = random_district(seed, optional=1.0, plants=1 + seed % 2, existing=0.1).tables()
     pipes, rng = tables["pipes"], np.random.default_rng(seed)
@@ -71,7 +72,7 @@ def test_the_statuses_hold_on_random_meshes(seed, routing):
         assert nx.node_connected_component(graph, node) & set(tables["plants"]["node"])
 
 
-@pytest.mark.parametrize("seed", range(4))
+@seeds(range(2), slow=range(2, 4))
 def test_the_route_is_the_best_of_all_that_have_the_required_pipe(seed):
     tables = random_district(seed, nodes=5, loops=2).tables()
     pipes, costs = tables["pipes"], []

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import twophase
+from tests.marks import seeds
 from tests.routing.global_oracle import BROKEN_EUR, Subset, enumerated, random_tree
 from twophase.routing.minlp import scope
 from twophase.routing.minlp.search import route
@@ -100,7 +101,7 @@ def test_poorer_insulation_leaves_one_branch_of_the_papers_case(paper):
     assert_best(district, found, enumerated(district))
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 6, 9, 11, 12, 51])
+@seeds([0, 9, 11, 12, 51], slow=[1, 2, 3, 5, 6])
 def test_a_random_tree_is_the_best_of_its_subsets(seed):
     district = random_tree(seed)
     assert_best(district, routed(district), enumerated(district))

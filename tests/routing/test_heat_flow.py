@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 import twophase
+from tests.marks import seeds
 from tests.mixed import mixed_district
 from tests.plans import district, random_district
 from twophase.routing.cost_lines import fitted_lines
@@ -65,7 +66,7 @@ def assert_same_optimum(given):
         assert found.gap == 0
 
 
-@pytest.mark.parametrize("seed", range(12))
+@seeds(range(6), slow=range(6, 12))
 @pytest.mark.parametrize(
     "kind",
     [
@@ -239,7 +240,7 @@ def without_capacities(problem):
     return replace(problem, edges=edges)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@seeds(range(2), slow=range(2, 5))
 @pytest.mark.parametrize(
     "kind",
     [{}, {"existing": 0.2}, {"catalogue": NARROW, "nodes": 12}],

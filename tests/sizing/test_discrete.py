@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import twophase
+from tests.marks import seeds
 from tests.plans import district, random_district, rows
 from twophase.graph.forest import spanning_forest
 from twophase.sizing import head_dp
@@ -69,7 +70,7 @@ def test_the_programme_equals_enumeration(seed):
     assert total(found) == pytest.approx(min(map(total, itertools.product(range(3), repeat=6))))
 
 
-@pytest.mark.parametrize("seed", [0, 2, 4])
+@seeds([0, 4], slow=[2])
 def test_discrete_is_never_dearer_than_round(seed):
     given = random_district(seed, nodes=45, loops=6, plants=1 + seed % 3, existing=0.3 * (seed > 3))
     best, rounded = (twophase.design(given, method=m).summary for m in ("discrete", "round"))
