@@ -16,7 +16,7 @@ def net_eur(design):
     return design.summary["annual_eur"]["net"]
 
 
-@pytest.mark.parametrize("case", EXPECTED.itertuples(), ids=EXPECTED.case)
+@pytest.mark.parametrize("case", list(EXPECTED.itertuples()), ids=EXPECTED.case)
 def test_the_default_is_as_good_as_the_known_design(case):
     found = twophase.design(twophase.read_district(CASES / case.case), routing=case.routing or None)
     assert found.feasible
