@@ -78,7 +78,7 @@ def test_a_written_design_simulates_to_the_same_figures(tmp_path_factory, seed, 
     assert again.pipes["from"].tolist() == result.pipes["from"].tolist()
 
 
-@settings(max_examples=3)
+@settings(max_examples=6)
 @given(seed=st.integers(0, 1000))
 def test_order_names_and_directions_do_not_matter(seed):
     plain, rng = random_district(seed, nodes=20), np.random.default_rng(seed)
