@@ -1,9 +1,9 @@
-"""The default method against enumeration, on tiny districts that mix every planning rule.
+"""The default method and its bound against enumeration, on tiny districts that mix every rule.
 
     python experiments/decisions.py [--reuse]
 
-Enumerating takes half an hour. `--reuse` takes the optima from the last result, which stay true
-until the simulator, the prices or the districts change.
+Enumerating takes an hour. `--reuse` takes the optima from the last result, which stay true until
+the simulator, the prices or the districts change.
 """
 
 import sys
@@ -16,21 +16,22 @@ import twophase
 
 ROOT = Path(__file__).parents[1]
 RESULT = ROOT / "results" / "decisions.csv"
-SEEDS = range(340)
+SEEDS = range(640)
 sys.path.insert(0, str(ROOT))
 
 from tests.enumeration import least_net_eur  # noqa: E402
 from tests.mixed import mixed_district  # noqa: E402
 
 
-def compared(seed, known):
+def compare_with_enumeration(seed, known):
     district, outages = mixed_district(seed)
     try:
         summary = twophase.design(district, outages=outages).summary
         net_eur, total_eur = (summary["annual_eur"][key] for key in ("net", "total"))
-        violations = len(summary["violations"])
+        violations, bound_eur = len(summary["violations"]), summary["optimality"]["bound_eur"]
+        assert outages or bound_eur is not None, summary["warnings"]
     except (twophase.InfeasibleError, twophase.InputError):
-        net_eur, total_eur, violations = np.inf, 1.0, 99
+        net_eur, total_eur, violations, bound_eur = np.inf, 1.0, 99, None
     if (seed, violations) in known:
         best_eur = min(known[seed, violations], net_eur)
     else:
@@ -42,6 +43,7 @@ def compared(seed, known):
         "net_eur": round(net_eur, 2),
         "best_eur": round(best_eur, 2),
         "excess_percent": round(100 * excess, 3),
+        "bound_eur": np.nan if bound_eur is None else round(bound_eur, 2),
     }
 
 
@@ -51,11 +53,13 @@ def main(reuse):
     )
     rows = []
     for seed in SEEDS:
-        rows.append(compared(seed, known))
+        rows.append(compare_with_enumeration(seed, known))
         print(*rows[-1].values(), sep=",", flush=True)
     table = pd.DataFrame(rows)
     table.to_csv(RESULT, index=False)
     print(table[np.isfinite(table.best_eur)].excess_percent.describe(percentiles=[0.5, 0.9, 0.99]))
+    above = table.bound_eur > table.best_eur
+    print(f"{table.bound_eur.count()} bounds, of which {above.sum()} lie above the optimum")
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from shapely import affinity
 
 import twophase
 from twophase.io.shapes import node_places, pipe_lines
-from twophase.pipeline.density import service_pipes
+from twophase.results.density import service_pipes
 
 ROOT = Path(__file__).parents[1]
 CORNER = np.array([500_000, 5_500_000])

@@ -15,9 +15,9 @@ from twophase.model.district import part_of
 from twophase.physics.simultaneity import group_share
 from twophase.physics.sizes import with_catalogue_sizes
 from twophase.simulation.network import Network
-from twophase.simulation.run import simulate_cases, simulate_existing, unplanned_outages
 from twophase.simulation.steady_state import steady_state
 from twophase.simulation.violations import breaches
+from twophase.supply.load_cases import simulate_cases, simulate_existing, unplanned_outages
 
 _existing = functools.lru_cache(4)(simulate_existing)
 

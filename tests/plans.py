@@ -3,6 +3,12 @@
 import numpy as np
 
 import twophase
+from twophase.search import start
+from twophase.search.budget import Budget
+
+
+def verified_route(source, **options):
+    return start.verified_route(source, start.RoutingOptions(**options), Budget(len(source.pipes)))
 
 
 def district(pipes, consumers, plants=None, settings=None, **tables):

@@ -6,7 +6,7 @@ What this module exports is the public API. Each name loads its libraries when f
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from twophase.model.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from twophase.io.dhnx.importer import import_dhnx as import_dhnx

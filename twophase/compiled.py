@@ -6,8 +6,9 @@ They are plain Python, and give the same result either way. The machine code is 
 import os
 import threading
 import time
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import cache, partial, update_wrapper
 from typing import Any, Generic, ParamSpec, TypeVar
 
@@ -121,4 +122,20 @@ def side_by_side(tasks: Sequence[Callable[[], T]]) -> list[T]:
         raise
     finally:
         pool.shutdown(cancel_futures=True)
+        stop.clear()
+
+
+@contextmanager
+def in_background(task: Callable[[], T]) -> Iterator[Future[T]]:
+    """Run a task beside the block, which waits for it. If the block fails, the task is stopped."""
+    pool = ThreadPoolExecutor(1)
+    try:
+        future = pool.submit(task)
+        yield future
+        wait([future])
+    except BaseException:
+        stop.set()
+        raise
+    finally:
+        pool.shutdown()
         stop.clear()

@@ -11,15 +11,12 @@ import numpy as np
 import pytest
 
 import twophase
-from tests.plans import district
+from tests.plans import district, verified_route
 from twophase.economics import items
 from twophase.economics.items import ITEMS, Basis, CostItem
 from twophase.economics.objective import Prices
-from twophase.pipeline.routing import verified_route
 from twophase.routing import ROUTINGS, formulation_named
 from twophase.routing.task import RoutingTask
-from twophase.simulation import dispatch
-from twophase.simulation.dispatch_merit import Goal
 from twophase.simulation.limits import (
     GRADIENT,
     LIMITS,
@@ -36,10 +33,12 @@ from twophase.simulation.violations import NO_NETWORK
 from twophase.sizing import discrete
 from twophase.sizing.nlp import formulation as nlp
 from twophase.sizing.nlp import windows
-from twophase.sizing.nlp.continuation import solved_stages
+from twophase.sizing.nlp.continuation import solve_stages
 from twophase.sizing.nlp.penalization import UNPENALIZED
 from twophase.sizing.prices import head_prices_eur_pa, option_costs_eur
 from twophase.solvers.nlp import ipopt
+from twophase.supply import dispatch
+from twophase.supply.dispatch_merit import Goal
 
 RISE = 0.01
 
@@ -96,7 +95,7 @@ def routing_eur(name):
 
 def nlp_stage(problem, start):
     frames = windows.below(problem, start.size, problem.open)
-    return solved_stages(problem, start, frames, UNPENALIZED, ipopt.solve)[0]
+    return solve_stages(problem, start, frames, UNPENALIZED, ipopt.solve)[0]
 
 
 def catalogue_eur(source):

@@ -9,8 +9,8 @@ from scipy.sparse import eye_array, hstack
 import twophase
 from tests.io.drawings import imported
 from tests.plans import district
-from twophase.io.remarks import Remarks
 from twophase.io.weather import read_weather
+from twophase.model.remarks import Remarks
 
 HOURS = np.arange(8760)
 OUTDOOR_C = (7 - 12 * np.cos(2 * np.pi * HOURS / 8760) + 5 * np.sin(HOURS / 31)).round(1)

@@ -9,8 +9,8 @@ import pytest
 
 import twophase
 from twophase.io.load import read_load
-from twophase.io.remarks import Remarks
 from twophase.model.plausibility import input_warnings
+from twophase.model.remarks import Remarks
 
 TABLES = {
     "pipes": {"id": "p", "from": "P", "to": "a", "length_m": 100},

@@ -17,12 +17,12 @@ from openpyxl import Workbook
 import twophase
 from twophase import InputError
 from twophase.io.load import read_load
-from twophase.io.remarks import Remarks
 from twophase.io.tables import files as tables
 from twophase.io.tables import text, workbook
 from twophase.io.tables.files import read_table, write_table
 from twophase.io.tables.raw import RawTable
 from twophase.model.plausibility import input_warnings
+from twophase.model.remarks import Remarks
 
 EXPECTED = ("id", "node", "peak_kw")
 CLEAN = "id,node,peak_kw\n007,Müllerstraße,12.5\nb,n2,1234\n"

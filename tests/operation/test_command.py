@@ -8,7 +8,7 @@ import pytest
 import twophase
 from tests.operation.networks import line
 from twophase.io.load import read_load
-from twophase.io.remarks import Remarks
+from twophase.model.remarks import Remarks
 
 
 @pytest.fixture

@@ -9,9 +9,9 @@ import pytest
 
 import twophase
 from twophase import compiled
-from twophase.pipeline import verification
 from twophase.progress import log, tracked
-from twophase.routing import search
+from twophase.routing import steps
+from twophase.search import budget
 from twophase.sizing import methods
 
 
@@ -20,6 +20,7 @@ def decisions(design):
         design.pipes[["id", "dn"]],
         design.summary["annual_eur"],
         design.summary["routing"]["gap"],
+        design.summary["optimality"],
     )
 
 
@@ -55,10 +56,10 @@ def test_with_a_pause_at_the_start_of_each_long_phase(town, monkeypatch):
             yield item
             paused.add(doing)
 
-    monkeypatch.setattr(search, "tracked", pausing)
+    monkeypatch.setattr(steps, "tracked", pausing)
     monkeypatch.setattr(time, "monotonic", lambda: clock() + 100 * len(paused))
     design = twophase.design(town[0])
-    assert paused == {"Swapping streets", "Raising the bound"}
+    assert paused == {"Annealing", "Raising the bound"}
     assert_same(design, town[1])
 
 
@@ -66,7 +67,7 @@ def test_with_a_pause_at_the_start_of_each_long_phase(town, monkeypatch):
 def test_a_schedule_is_thinned_only_to_end_in_time(monkeypatch, round_s, all_run):
     now, run = [0.0], []
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
-    for value in search.paced(range(100, 0, -1), "Cooling", deadline=100.0):
+    for value in steps.pace_schedule(range(100, 0, -1), "Cooling", deadline=100.0):
         run.append(value)
         now[0] += round_s
     assert (len(run) == 100) == all_run
@@ -77,7 +78,7 @@ def test_a_schedule_is_thinned_only_to_end_in_time(monkeypatch, round_s, all_run
     "options, warned", [({}, True), ({"gap": 0.01}, True), ({"time_limit": 60}, False)]
 )
 def test_coming_near_the_last_resort_is_said(districts, monkeypatch, options, warned):
-    monkeypatch.setattr(verification, "LAST_RESORT_S", 0.0)
+    monkeypatch.setattr(budget, "_SHORTEST_STEP", 0.0)
     design = twophase.design(twophase.read_district(districts / "village"), "round", **options)
     assert any("last-resort" in warning for warning in design.summary["warnings"]) == warned
 

@@ -91,5 +91,5 @@ def test_each_correction_is_honoured(formulation, correction):
     source = district([("P", "a", 20)], street(2, 100), plants)
     free = RoutingTask.of(source)
     assert formulation.route(free).consumers.all()
-    corrected = formulation.route(free.corrected(**correction))
+    corrected = formulation.route(free.with_corrections(**correction))
     assert list(corrected.consumers) == [False, True]

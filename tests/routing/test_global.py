@@ -14,8 +14,8 @@ from tests.routing.global_oracle import BROKEN_EUR, Subset, enumerated, random_t
 from twophase.routing.minlp import scope
 from twophase.routing.minlp.search import route
 from twophase.routing.task import RoutingTask
-from twophase.simulation.dispatch_merit import MARGIN
 from twophase.solvers.outcome import Outcome
+from twophase.supply.dispatch_merit import MARGIN
 
 pyscipopt = pytest.importorskip("pyscipopt")
 
@@ -24,7 +24,7 @@ NO_HURRY_S = 900.0
 
 def routed(district, gap=1e-4, time_limit_s=NO_HURRY_S, **corrections):
     task = RoutingTask.of(district, gap=gap, deadline=time.monotonic() + time_limit_s)
-    return route(task.corrected(**corrections))
+    return route(task.with_corrections(**corrections))
 
 
 def designed(district, method="round"):

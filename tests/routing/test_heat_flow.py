@@ -248,7 +248,7 @@ def without_capacities(problem):
 )
 def test_the_lagrangian_bound_is_close_to_the_optimum_without_capacities(seed, kind):
     given = random_district(seed, **{"nodes": 40, "loops": 10, **kind}, settings=STEEP)
-    bound = LagrangianBound(ReducedProblem(problem_of(given))).raised(600, np.inf).bound_eur
+    bound = LagrangianBound(ReducedProblem(problem_of(given))).raise_bound(600, np.inf).bound_eur
     relaxed = ChainFormulation(ReducedProblem(without_capacities(problem_of(given)))).milp
     relaxed_eur = relaxed.costs @ MilpSession(relaxed).solve(0.0, np.inf).values
     assert 0.99 * relaxed_eur < bound <= solved(given).report.objective_eur + 1e-6
@@ -274,10 +274,10 @@ def test_no_bound_without_a_solver_passes_the_optimum(seed, kind):
         pytest.skip("the plants are too small")
     prices = heat_prices(problem, 0.0)
     steiner = SteinerRelaxation(problem, prices)
-    bounds = [steiner.ascent().bound_eur, steiner.improved(steiner.ascent(), 5, seed).bound_eur]
+    bounds = [steiner.ascent().bound_eur, steiner.improve_ascent(steiner.ascent(), 5, seed).bound_eur]
     if problem.period_count == 1:
-        relaxation = LagrangianBound(ReducedProblem(prices.relaxed(problem)))
-        bounds += [relaxation.raised(200, np.inf).bound_eur] if relaxation.size else []
+        relaxation = LagrangianBound(ReducedProblem(prices.without_capacities(problem)))
+        bounds += [relaxation.raise_bound(200, np.inf).bound_eur] if relaxation.size else []
     assert max(bounds) <= printed.costs @ values + 0.01
 
 

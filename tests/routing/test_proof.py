@@ -63,7 +63,7 @@ def test_a_round_without_time_keeps_the_earlier_bound(formulation):
     source = random_district(2, nodes=30, loops=6, plants=2, settings=LOSSLESS)
     task = RoutingTask.of(source)
     first = formulation.route(task).report
-    derated = task.corrected(plant_share=np.full(2, 0.999))
+    derated = task.with_corrections(plant_share=np.full(2, 0.999))
     hurried = replace(derated, deadline=time.monotonic())
     alone, later = (formulation.route(replace(hurried, earlier=e)).report for e in ((), (first,)))
     assert alone.gap is None or alone.gap > later.gap

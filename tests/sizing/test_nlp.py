@@ -6,10 +6,9 @@ import pytest
 from scipy.optimize import minimize
 
 import twophase
-from tests.plans import district
-from twophase.pipeline.routing import verified_route
+from tests.plans import district, verified_route
 from twophase.sizing.nlp import windows
-from twophase.sizing.nlp.continuation import simulated, solved_stages
+from twophase.sizing.nlp.continuation import simulate_stage, solve_stages
 from twophase.sizing.nlp.penalization import BUILT_IN, UNPENALIZED, stages_of
 from twophase.sizing.rounding import continuous_diameters_m
 from twophase.solvers.nlp import ipopt
@@ -21,7 +20,7 @@ def solved(source, method=UNPENALIZED):
     baseline = verified_route(source, gap=0.01).baseline
     problem, start = baseline.problem, baseline.final
     frames = windows.around_routing(problem, start.size, method.sizes)
-    return problem, start, frames, solved_stages(problem, start, frames, method, ipopt.solve)
+    return problem, start, frames, solve_stages(problem, start, frames, method, ipopt.solve)
 
 
 def varied(source, settings=None, **tables):
@@ -61,7 +60,7 @@ ONE_PLANT = {
 @pytest.mark.parametrize("case", ONE_PLANT)
 def test_the_simulator_confirms_the_optimum(case):
     problem, start, _, [stage] = solved(ONE_PLANT[case]())
-    simulation, network_eur = simulated(problem, start, stage)
+    simulation, network_eur = simulate_stage(problem, start, stage)
     assert stage.status == "optimal"
     assert stage.plant_flow_kg_s == pytest.approx(simulation.peak.summed_plant_flow_kg_s, rel=1e-5)
     objective_eur = stage.annual_eur - start.costs["heat_delivered"]
@@ -82,7 +81,7 @@ def test_the_simulator_confirms_the_optimum(case):
 )
 def test_every_stage_converges_with_several_plants(source):
     problem, start, _, stages = solved(source(), BUILT_IN["th_4"])
-    simulation, network_eur = simulated(problem, start, stages[0])
+    simulation, network_eur = simulate_stage(problem, start, stages[0])
     assert [stage.status for stage in stages] == ["optimal"] * 3
     assert network_eur < start.costs.network
     # The simulator dispatches the plants anew, which shifts the flows a little.

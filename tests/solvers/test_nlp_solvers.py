@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import twophase
+from tests.plans import verified_route
 from twophase import InputError
-from twophase.pipeline.routing import verified_route
 from twophase.sizing.nlp import windows
-from twophase.sizing.nlp.continuation import solved_stages
+from twophase.sizing.nlp.continuation import solve_stages
 from twophase.sizing.nlp.penalization import BUILT_IN
 from twophase.solvers.nlp import ipopt, nlp_solver_named
 from twophase.solvers.nlp.problem import Iterate, Nlp
@@ -73,7 +73,7 @@ def test_ipopts_wall_time_limit_is_no_failure(monkeypatch):
 def stages_by():
     baseline = verified_route(twophase.generate(12, seed=1)).baseline
     frames = windows.around_routing(baseline.problem, baseline.final.size, 2)
-    return lambda solver: solved_stages(
+    return lambda solver: solve_stages(
         baseline.problem, baseline.final, frames, BUILT_IN["ramp_1"], solver
     )
 

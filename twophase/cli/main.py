@@ -9,10 +9,10 @@ from typing import Annotated
 
 import typer
 
-from twophase import __version__
 from twophase.cli import compare, export, generate, imports, operate, plan, serve, variants
 from twophase.cli.common import say, showing_progress, tell
 from twophase.model.errors import GIVEN, InputError, TwophaseError
+from twophase.model.version import __version__
 
 INTERRUPTED = 130
 _YOUNG_OBJECTS = 100_000  # between collections of garbage; imports make millions, and leave none

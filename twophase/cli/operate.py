@@ -60,7 +60,7 @@ def _load_file(load: str) -> Path | None:
 def _samples(file: Path, district: "twophase.District") -> tuple["twophase.District", Any, Any]:
     """The district, with what there is to say about the file; the shares; and their hours."""
     from twophase.io.load import read_load
-    from twophase.io.remarks import Remarks
+    from twophase.model.remarks import Remarks
     from twophase.simulation.standing import standing_part
 
     said, peak_kw = Remarks(), standing_part(district)[0].consumers.peak_w.sum() / KW

@@ -30,11 +30,11 @@ NlpSolverOption = Annotated[
 ]
 MilpSolverOption = Annotated[str, typer.Option(metavar="S", help="Any Pyomo solver's name.")]
 GapOption = Annotated[
-    float | None, typer.Option(metavar="G", help="A routing gap to prove, as a share: 0.01 is 1 %.")
+    float | None, typer.Option(metavar="G", help="A gap to prove in routing's model: 0.01 is 1 %.")
 ]
 TimeLimitOption = Annotated[
     float | None,
-    typer.Option(metavar="SECONDS", help="Let routing search for this long. Runs may then differ."),
+    typer.Option(metavar="SECONDS", help="End the whole run by then. Runs may then differ."),
 ]
 
 
@@ -59,7 +59,7 @@ def design(
 ) -> None:
     """Route and size a network, and prove by simulation that it holds."""
     from twophase.io.district import read_checked
-    from twophase.pipeline.capacity import capacity_problems
+    from twophase.search.checks import capacity_problems
 
     check_target(out, "design", [district])
     result = twophase.design(

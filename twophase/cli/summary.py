@@ -5,6 +5,7 @@ from typing import Any
 
 from twophase.cli.common import remarks
 from twophase.economics.items import ITEMS
+from twophase.results.optimality import optimality_sentence
 
 _MOST_VIOLATIONS = 8
 
@@ -15,6 +16,8 @@ def describe(name: str, summary: Mapping[str, Any]) -> str:
         f"{count:,} limit{'s are' if count > 1 else ' is'} broken" if count else "all limits hold"
     )
     lines = [f"{name}: {verdict} in simulation."]
+    if sentence := optimality_sentence(summary):
+        lines.append(sentence)
     lines += [f"  {label:<11}{text}" for label, text in (*_figures(summary), *_phases(summary))]
     lines += _violations(summary)
     lines += remarks(summary["notes"], summary["warnings"])
@@ -42,7 +45,7 @@ def _figures(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     parts = (f"{label} {annual[key]:,.0f}" for key, label in labels.items())
     yield "Network", f"{annual['network']:,.0f} € a year: {', '.join(parts)}"
     society = summary["objective"] == "society"
-    gain, revenue = ("saving", "own heating") if society else ("profit", "revenue")
+    gain, revenue = ("saving", "individual heating") if society else ("profit", "revenue")
     result = f"a {'loss' if annual['net'] > 0 else gain} of {abs(annual['net']):,.0f} € a year"
     yield "In all", f"{result}: {revenue} {annual['revenue']:,.0f}, cost {annual['total']:,.0f}"
     if economics["cost_eur_mwh"] is not None:
@@ -50,7 +53,7 @@ def _figures(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Heat", f"{economics['cost_eur_mwh']:,.2f} € per MWh delivered; {lost}"
         emitted = summary["emissions"]
         own_eur, own_t = economics["alternative_eur_mwh"], emitted["alternative_t"]
-        own = f"own heating would emit {own_t:,.0f} t, at {own_eur:,.2f} € per MWh"
+        own = f"individual heating would emit {own_t:,.0f} t, at {own_eur:,.2f} € per MWh"
         yield "CO2", f"{emitted['network_t']:,.0f} t a year; {own}"
     if economics["total_investment_eur"]:
         yield from _returns(economics, summary["caveats"])
@@ -81,8 +84,7 @@ def _phases(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Routing", f"{routing['formulation']}, {routing['status']} in its model: {found}"
         if routing.get("pruned_pipes"):
             yield "", f"that is without {routing['pruned_pipes']:,} pruned streets"
-        simulated = f"the design's simulated figure is {routing['design_eur']:,.0f} €"
-        yield "", f"{simulated}, of which the gap proves nothing"
+        yield "", f"the design's simulated figure is {routing['design_eur']:,.0f} €"
         if "supply_c" in routing:
             fit = f"the heat-loss fit is off by {routing['fit_error_k']:.2g} K at most"
             yield "Supply", f"{routing['supply_c']:.1f} °C chosen; {fit}"
@@ -90,7 +92,7 @@ def _phases(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         saving = f"{improvement['saving_eur']:,.0f} € a year better than the model's route"
         saving = saving if routing["route_changed"] else "the model's route stays"
         tried = f"{improvement['candidates']:,} simulated, {improvement['seconds']:.1f} s"
-        yield "Improving", f"{saving}; {tried}"
+        yield "Search", f"{saving}; {tried}"
     if sizing := summary["sizing"]:
         relaxed = sizing["relaxed_network_eur"]
         continuous = "" if relaxed is None else f"{relaxed:,.0f} € with continuous sizes, "
@@ -104,7 +106,8 @@ def _violations(summary: Mapping[str, Any]) -> Iterator[str]:
         (True, "Broken by the existing network already:"),
     ):
         found = [v["message"] for v in summary["violations"] if v["preexisting"] == preexisting]
-        yield from [title] * bool(found)
+        if found:
+            yield title
         yield from (f"  - {message}" for message in found[:_MOST_VIOLATIONS])
         if len(found) > _MOST_VIOLATIONS:
             yield f"    ... and {len(found) - _MOST_VIOLATIONS:,} more in summary.json"

@@ -99,12 +99,12 @@ class Appraisal:
             "payback_years": payback_years(once + running, last_eur),
             "discounted_payback_years": payback_years(unfinanced * self.timeline.discount),
             "break_even_price_eur_kwh": self._break_even_eur_kwh(),
-            "grant_eur": float(grant.sum()),
+            "grant_eur": float(self._sum(lambda item: item.key == "grant", slice(1)).sum()),
             "funding_gap_eur": max(self.present_eur(grant - unfinanced), 0.0),
         }
 
     def _break_even_eur_kwh(self) -> float | None:
-        """The price of heat at which the net present value is nothing, with all else as it is."""
+        """The price of heat at which the net present value is zero, with all else as it is."""
         sold_kwh = self.present_eur(self._income(replace(HEAT_SALES, price=annual_kwh)).sum(axis=0))
         price_eur_kwh = self.costs.district.settings.economics.heat_price_eur_kwh
         return price_eur_kwh - self.net_present_value_eur / sold_kwh if sold_kwh > 1e-6 else None
@@ -121,7 +121,7 @@ def payback_years(by_year: Floats, thereafter_eur: float = 0.0) -> float | None:
 
 
 def internal_rate_of_return(by_year: Floats) -> float | None:
-    """The highest rate at which the present value is nothing. None without an outlay first."""
+    """The highest interest rate at which the net present value is zero; None without an outlay."""
     paid = by_year[abs(by_year) > 1e-6]
     if not len(paid) or paid[0] > 0:
         return None

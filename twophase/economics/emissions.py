@@ -1,10 +1,10 @@
-"""A year's CO₂ of the network, and of the same buildings with their own heating."""
+"""A year's CO₂ of the network, and of the same buildings with individual heating."""
 
 import numpy as np
 
-from twophase.economics.items import BUILDING_UP, EMISSIONS, Basis, own_fuel_kwh
+from twophase.economics.items import BUILDING_UP, EMISSIONS, Basis, individual_fuel_kwh
 from twophase.economics.objective import AnnualCosts
-from twophase.economics.supply import own_heating
+from twophase.economics.supply import individual_heating
 from twophase.model.arrays import given_or, ratio
 
 
@@ -21,7 +21,11 @@ def emissions(costs: AnnualCosts) -> dict[str, float | None]:
         b: amount * (rate if b in BUILDING_UP else 1.0) for b, amount in costs.quantities.items()
     }
     network_kg = sum(float(np.sum(kg(district) * used[basis])) for basis, kg in EMISSIONS.items())
-    own_kg = rate * own_fuel_kwh(district).sum() * own_heating(district.settings).fuel_kg_kwh
+    own_kg = (
+        rate
+        * individual_fuel_kwh(district).sum()
+        * individual_heating(district.settings).fuel_kg_kwh
+    )
     made_kwh = np.asarray(used[Basis.HEAT_DELIVERED] + used[Basis.HEAT_LOST])
     ambient = 1 - ratio(used[Basis.POWER_DELIVERED] + used[Basis.POWER_LOST], made_kwh)
     renewable = given_or(district.plants.renewable, ambient * district.plants.heat_pump)

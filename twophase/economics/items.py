@@ -12,7 +12,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from twophase.economics import supply
-from twophase.economics.supply import own_heating
+from twophase.economics.supply import individual_heating
 from twophase.model.arrays import Floats, given_or
 from twophase.model.district import District, annual_kwh
 from twophase.model.units import KW
@@ -43,7 +43,8 @@ class CostItem:
     price: Price  # € for a unit of the basis
     # Paid each year; or once, as an investment, a contribution to one, or the loan for one.
     timing: Literal["yearly", "investment", "contribution", "loan"] = "yearly"
-    life_years: Price | None = None  # after which an investment is made again
+    # After this an investment is made again. A contribution to it is written off over this time.
+    life_years: Price | None = None
     change: str = "economics.price_change"  # the setting by which its price changes each year
     network: bool = False  # part of `annual_eur.network`
     revenue: bool = False
@@ -84,17 +85,21 @@ def _peak_kw(district: District) -> Floats:
     return district.consumers.peak_w / KW
 
 
-def _with_surcharges(district: District) -> float:
+def _surcharge_share(district: District) -> float:
     economics = district.settings.economics
-    return 1 + economics.planning_share + economics.contingency_share
+    return economics.planning_share + economics.contingency_share
+
+
+def _with_surcharges(district: District) -> float:
+    return 1 + _surcharge_share(district)
 
 
 def _own(name: str) -> Price:
-    return lambda district: float(getattr(own_heating(district.settings), name))
+    return lambda district: float(getattr(individual_heating(district.settings), name))
 
 
-def own_fuel_kwh(district: District) -> Floats:
-    return annual_kwh(district) / own_heating(district.settings).efficiency
+def individual_fuel_kwh(district: District) -> Floats:
+    return annual_kwh(district) / individual_heating(district.settings).efficiency
 
 
 _CONNECTION_EUR = _times(attrgetter("consumers.connection_eur"), _new)
@@ -118,10 +123,18 @@ EMISSIONS: dict[Basis, Price] = {
 }
 
 
-def _on_investments(item: CostItem, *shares: Price | float) -> list[CostItem]:
-    """A share of each first investment."""
+def _on_investments(
+    item: CostItem, *shares: Price | float, lasting: bool = False
+) -> list[CostItem]:
+    """A share of each first investment. If `lasting`, it has that investment's life."""
     return [
-        replace(item, basis=made.basis, price=_times(made.price, *shares)) for made in INVESTMENTS
+        replace(
+            item,
+            basis=made.basis,
+            price=_times(made.price, *shares),
+            life_years=made.life_years if lasting else None,
+        )
+        for made in INVESTMENTS
     ]
 
 
@@ -134,12 +147,19 @@ def _sale(column: str, price: Price) -> CostItem:
 
 def _avoided(price: Price, change: str = "economics.price_change") -> CostItem:
     return CostItem(
-        "revenue", "Own heating", Basis.CONSUMER, price, change=change, revenue=True, only="society"
+        "revenue",
+        "Individual heating",
+        Basis.CONSUMER,
+        price,
+        change=change,
+        revenue=True,
+        only="society",
     )
 
 
 _PLANNING = CostItem("planning", "Planning and contingency", Basis.CONSUMER, _times(), "investment")
 _FUNDING = replace(_PLANNING, only="operator")
+_GRANTED = replace(_FUNDING, key="grant", label="Grant", timing="contribution")
 _MAINTENANCE = CostItem("maintenance", "Maintenance", Basis.CONSUMER, _times())
 _LOSSES = CostItem(
     "heat_losses", "Heat losses", Basis.HEAT_LOST, supply.heat_eur_kwh, change=_ENERGY, network=True
@@ -171,7 +191,7 @@ ITEMS = [
     _LOSSES,
     replace(_LOSSES, basis=Basis.POWER_LOST, price=supply.power_eur_kwh),
     *INVESTMENTS[1:],
-    *_on_investments(_PLANNING, lambda district: _with_surcharges(district) - 1),
+    *_on_investments(_PLANNING, _surcharge_share),
     *(
         replace(_MAINTENANCE, basis=made.basis, price=_times(made.price, share))
         for made, share in zip(INVESTMENTS, _UPKEEP_SHARES, strict=True)
@@ -182,17 +202,15 @@ ITEMS = [
         CostItem("carbon", "CO₂", basis, _times(kg, _CARBON_EUR_KG), change=_ENERGY)
         for basis, kg in EMISSIONS.items()
     ),
-    *_on_investments(
-        replace(_FUNDING, key="grant", label="Grant", timing="contribution"),
-        _with_surcharges,
-        _GRANT,
-        -1.0,
-    ),
+    # The granted share of an investment leaves the operator no residual value.
+    *_on_investments(_GRANTED, _GRANT, -1.0, lasting=True),
+    *_on_investments(_GRANTED, _surcharge_share, _GRANT, -1.0),
     *_on_investments(
         replace(_FUNDING, key="loan", label="Loan, beyond the interest rate", timing="loan"),
         _with_surcharges,
         _setting("economics.loan_share"),
         lambda district: 1 - _GRANT(district),
+        lasting=True,
     ),
     HEAT_SALES,
     _sale("standing_charge", _setting("tariff.standing_eur")),
@@ -203,6 +221,6 @@ ITEMS = [
     ),
     replace(_avoided(_OWN_EUR), timing="investment", life_years=_own("lifetime_years")),
     _avoided(_times(_OWN_EUR, _own("maintenance_share"))),
-    _avoided(_times(own_fuel_kwh, _own("fuel_eur_kwh")), _ENERGY),
-    _avoided(_times(own_fuel_kwh, _own("fuel_kg_kwh"), _CARBON_EUR_KG), _ENERGY),
+    _avoided(_times(individual_fuel_kwh, _own("fuel_eur_kwh")), _ENERGY),
+    _avoided(_times(individual_fuel_kwh, _own("fuel_kg_kwh"), _CARBON_EUR_KG), _ENERGY),
 ]

@@ -39,7 +39,7 @@ def _schedules(
     def schedule(life_years: float | None, rising: bool) -> Floats:
         if item.timing == "yearly":
             return np.outer([1, 0, 0], years.yearly(change, rising))
-        bought = years.investment(life_years, change, rising)
+        bought = years.investment(life_years, change, rising, item.timing == "investment")
         return np.outer([1, 0, 0], years.loan(bought[0])) if item.timing == "loan" else bought
 
     lives: Any = item.life_years(district) if item.life_years else None
@@ -60,14 +60,22 @@ def yearly_eur(
     item: CostItem, district: District, recovery: CapitalRecovery | None = None
 ) -> Floats | float:
     """For one more unit of its basis."""
-    price, settings = item.price(district), district.settings
+    price = item.price(district)
     if not np.any(price):
         return 0.0
-    if recovery and item.life_years:
-        return np.asarray(price * np.vectorize(recovery)(item.life_years(district)))
-    level = timeline(settings.economics, settings.demand).level
-    shares = (rows * level(parts.sum(axis=0)) for rows, parts in _schedules(item, district, 0.0))
-    return np.asarray(price * sum(shares))
+    if not (recovery and item.life_years):
+        return np.asarray(price * _level_share(item, district))
+    # A grant or a loan stays in proportion to its investment, however that is written off.
+    whole = _level_share(replace(item, timing="investment"), district)
+    share = _level_share(item, district) / whole
+    return np.asarray(price * share * np.vectorize(recovery)(item.life_years(district)))
+
+
+def _level_share(item: CostItem, district: District) -> Floats:
+    """Of the item's price: the equal yearly payment that is worth as much as all its payments."""
+    level = timeline(district.settings.economics, district.settings.demand).level
+    schedules = _schedules(item, district, 0.0)
+    return np.asarray(sum(rows * level(parts.sum(axis=0)) for rows, parts in schedules))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,17 +107,22 @@ class Prices:
         rates = {"connection_rate": 1, "initial_connection_rate": None, "build_up_years": 1}
         return cls.of(district.with_settings({"demand": rates, "economics.energy_price_change": 0}))
 
+    def with_free_heat(self) -> Self:
+        """Without any item on the plants' heat, or on the electricity that makes it."""
+        heat = (Basis.HEAT_LOST, Basis.HEAT_DELIVERED, Basis.POWER_LOST, Basis.POWER_DELIVERED)
+        free = dict.fromkeys(heat, np.zeros(len(self.district.plants)))
+        return replace(self, by_basis={**self.by_basis, **free})
+
     def in_case(self, case: Case) -> Self:
         return replace(self, case=case)
 
     @property
     def pipe_investment(self) -> float:
-        """A large grant and a residual value could make it pay to build. No search is told so."""
-        return max(float(self.by_basis[Basis.PIPE_INVESTMENT]), 1e-6)
+        return float(self.by_basis[Basis.PIPE_INVESTMENT])
 
     @property
     def plant_investment(self) -> Floats:
-        return np.asarray(np.maximum(self.by_basis[Basis.PLANT_INVESTMENT], 1e-6))
+        return np.asarray(self.by_basis[Basis.PLANT_INVESTMENT])
 
     @property
     def consumer(self) -> Floats:

@@ -1,4 +1,4 @@
-"""What heat costs and emits: from each plant, and from a building's own heating."""
+"""What heat costs and emits: from each plant, and from a building's individual heating."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ _KELVIN = 273.15
 LEAST_LIFT_K = 15.0  # heat exchangers take this much, however warm the source is
 
 
-class OwnHeating(NamedTuple):
+class IndividualHeating(NamedTuple):
     invest_eur_kw: float
     maintenance_share: float
     lifetime_years: float
@@ -23,13 +23,13 @@ class OwnHeating(NamedTuple):
     fuel_kg_kwh: float
 
 
-def own_heating(settings: Settings) -> OwnHeating:
+def individual_heating(settings: Settings) -> IndividualHeating:
     """docs/economics.md has the sources."""
     power = settings.economics.electricity_eur_kwh, settings.emissions.electricity_kg_kwh
     usual = {
-        "heat_pump": OwnHeating(1196, 0.03, 18, 3.5, *power),
-        "gas_boiler": OwnHeating(661, 0.04, 20, 0.975, 0.1, 0.24),
-        "biomass_boiler": OwnHeating(890, 0.074, 20, 0.84, 0.07, 0.02),
+        "heat_pump": IndividualHeating(1196, 0.03, 18, 3.5, *power),
+        "gas_boiler": IndividualHeating(661, 0.04, 20, 0.975, 0.1, 0.24),
+        "biomass_boiler": IndividualHeating(890, 0.074, 20, 0.84, 0.07, 0.02),
     }[settings.alternative.kind]
     return usual._replace(**settings.alternative.model_dump(exclude={"kind"}, exclude_none=True))
 

@@ -37,22 +37,27 @@ class Timeline:
         rate = self.connection_rate if building_up else 1.0
         return np.asarray(self._running * (1 + change) ** (self.years - 1.0) * rate)
 
-    def _investment(self, life_years: float | None, change: float, building_up: bool) -> Floats:
+    def _investment(
+        self, life_years: float | None, change: float, building_up: bool, renewed: bool = True
+    ) -> Floats:
         """Three schedules: its first purchase, its replacements, and its residual value.
 
-        What is `building_up` is bought in the year before it is first used.
+        What is `building_up` is bought in the year before it is first used. What is not `renewed`
+        ends with the first purchase's life.
         """
         shares = np.diff(self.connection_rate) if building_up else np.ones(1)
         rows = (
-            share * self._bought_in(year, life_years, change)
+            share * self._bought_in(year, life_years, change, renewed)
             for year, share in enumerate(shares)
             if share
         )
         return np.asarray(sum(rows))
 
-    def _bought_in(self, year: float, life_years: float | None, change: float) -> Floats:
+    def _bought_in(
+        self, year: float, life_years: float | None, change: float, renewed: bool
+    ) -> Floats:
         schedule = self._at(year) * (1 + change) ** year
-        if life_years is None:
+        if life_years is None or (not renewed and year + life_years < self.period_years):
             return np.outer([1, 0, 0], schedule)
         last, again = year, 0 * schedule
         while last + life_years < self.period_years - 1e-9:

@@ -9,10 +9,10 @@ import tomli_w
 from twophase.editor.sheet import Sheet, new_version
 from twophase.io.contents import SETTINGS
 from twophase.io.parse import parse_district
-from twophase.io.remarks import Remarks
 from twophase.model.catalogue import default_catalogue
 from twophase.model.district import District
 from twophase.model.errors import InputError, Problem
+from twophase.model.remarks import Remarks
 from twophase.model.settings import SETTINGS_FILE
 from twophase.model.tables import Catalogue, Nodes
 

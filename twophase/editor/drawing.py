@@ -14,12 +14,12 @@ from twophase.editor.edits import Edit
 from twophase.editor.sheet import Sheet
 from twophase.editor.store import Step, Store
 from twophase.io.prices.book import price_book
-from twophase.io.remarks import Remarks
 from twophase.model.arrays import Floats
 from twophase.model.errors import InputError, Problem, quoted
-from twophase.pipeline.density import service_pipes
+from twophase.model.remarks import Remarks
 from twophase.report.grid import DistrictGrid
 from twophase.report.page import counted
+from twophase.results.density import service_pipes
 
 _Coordinate = Annotated[float, Field(gt=-1e13, lt=1e13)]
 _Point = tuple[_Coordinate, _Coordinate]  # on the grid

@@ -18,10 +18,10 @@ from twophase.model.design import Design
 from twophase.model.district import rows_in
 from twophase.model.errors import InputError, Problem
 from twophase.model.tables import Pipes
-from twophase.pipeline.density import service_pipes
 from twophase.report.colours import colourings
 from twophase.report.grid import DistrictGrid
 from twophase.report.network_map import pipe_layer, size_labels
+from twophase.results.density import service_pipes
 
 _NODE_RESULTS = ("supply_c", "supply_bar", "return_bar")
 _ON_THE_LINE_STEPS = 5

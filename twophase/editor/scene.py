@@ -14,8 +14,8 @@ from twophase.io.imported import REPAIRS_FILE
 from twophase.io.tables.files import read_table
 from twophase.model.arrays import Floats
 from twophase.model.errors import InputError
-from twophase.pipeline.density import service_pipes
 from twophase.report.grid import DistrictGrid, MapGrid
+from twophase.results.density import service_pipes
 
 _SHAPE_COLUMNS = ("geometry", "footprint")
 _WEB_MERCATOR, _EQUATOR_M = 3857, 2 * np.pi * 6_378_137

@@ -10,7 +10,6 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from twophase.io.remarks import Remarks
 from twophase.io.tables.columns import ColumnReader
 from twophase.io.tables.files import table_lines
 from twophase.io.tables.grid import plain_name
@@ -19,6 +18,7 @@ from twophase.io.tables.raw import RawTable
 from twophase.model.arrays import Floats, Ints, Texts
 from twophase.model.columns import Table
 from twophase.model.errors import InputError, Problem, name_some
+from twophase.model.remarks import Remarks
 
 PERIOD_LOADS = re.compile(r"load_[km]?w_.+")
 _BY_PERIOD = re.compile(rf"{PERIOD_LOADS.pattern}|return_c_.+")

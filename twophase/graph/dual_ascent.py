@@ -35,6 +35,17 @@ class _Cut(NamedTuple):
     arcs: Ints
 
 
+def no_ledger(terminal_count: int, arc_count: int) -> Ledger:
+    return Ledger(np.full(terminal_count, -1), np.full(arc_count, -1), np.zeros((1, 1), np.float32))
+
+
+def ascend_without_ledger(
+    arcs: Arcs, node_count: int, roots: Ints, terminal: Ints, prize: Floats, rank: Floats
+) -> Floats:
+    rooted = np.isin(np.arange(node_count), roots)
+    return ascend(arcs, rooted, terminal, prize, rank, no_ledger(len(terminal), len(arcs.tail)))
+
+
 @compiled(500)
 def ascend(
     arcs: Arcs, rooted: Flags, terminal: Ints, prize: Floats, rank: Floats, ledger: Ledger

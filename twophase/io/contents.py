@@ -8,10 +8,11 @@ from pathlib import Path
 
 from twophase.io.archives import is_litter
 from twophase.io.folders import is_as_written
-from twophase.io.remarks import NOTES_FILE, Remarks
+from twophase.io.remarks import NOTES_FILE
 from twophase.io.tables.files import SUFFIXES, WORKBOOKS, sheets_in
 from twophase.io.tables.grid import plain_name
 from twophase.model.errors import InputError, Problem, quoted
+from twophase.model.remarks import Remarks
 
 SETTINGS = "settings"
 _SPELLINGS = {"catalog": "catalogue"}

@@ -13,16 +13,17 @@ from twophase.io.archives import unpacked
 from twophase.io.contents import SETTINGS, Contents
 from twophase.io.folders import is_as_written, replacing
 from twophase.io.parse import REQUIRED_TABLES, TABLES, parse_district
-from twophase.io.remarks import Remarks, import_warnings
+from twophase.io.remarks import import_warnings
 from twophase.io.saving import finish_saving
 from twophase.io.settings_file import read_settings
 from twophase.io.tables.files import WORKBOOKS, read_table, write_table
 from twophase.io.tables.raw import RawTable
 from twophase.model.district import District
 from twophase.model.errors import InputError, Problem, quoted
+from twophase.model.remarks import Remarks
 from twophase.model.settings import SETTINGS_FILE, Settings
-from twophase.pipeline.capacity import capacity_problems
 from twophase.progress import log
+from twophase.search.checks import capacity_problems
 
 Folder: TypeAlias = str | PathLike[str]
 

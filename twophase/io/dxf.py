@@ -17,7 +17,7 @@ from twophase.model.design import Design
 from twophase.model.district import District
 from twophase.model.errors import InputError, Problem, quoted
 from twophase.physics.sizes import bore_m, size_name
-from twophase.pipeline.density import service_pipes
+from twophase.results.density import service_pipes
 
 _TEXT_M, _LEAST_LABELLED_M = 1.5, 10.0
 # By layer, its colour in AutoCAD's index.

@@ -12,11 +12,12 @@ from twophase.io.archives import is_litter
 from twophase.io.district import Folder, write_files
 from twophase.io.folders import replacing
 from twophase.io.parse import parse_district
-from twophase.io.remarks import Remarks, write_remarks
+from twophase.io.remarks import write_remarks
 from twophase.io.tables.raw import RawTable
 from twophase.model.arrays import Floats
 from twophase.model.district import District
 from twophase.model.errors import InputError, Problem, name_some, quoted
+from twophase.model.remarks import Remarks
 from twophase.model.settings import nest
 from twophase.physics.temperatures import DesignPoint
 from twophase.physics.water import water_settings

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from twophase.io.remarks import Remarks
 from twophase.io.tables.files import read_table
 from twophase.io.tables.grid import plain_name
 from twophase.io.tables.headers import match_headers
@@ -17,6 +16,7 @@ from twophase.model.arrays import Floats
 from twophase.model.columns import Column
 from twophase.model.errors import InputError, Problem, name_some, quoted
 from twophase.model.operation import MOST_LOAD_SHARE
+from twophase.model.remarks import Remarks
 
 MOST_SAMPLES = 1_000_000
 

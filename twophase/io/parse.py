@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from twophase.graph.components import unreachable
-from twophase.io.remarks import Remarks
 from twophase.io.tables.columns import ColumnReader
 from twophase.io.tables.grid import plain_name
 from twophase.io.tables.headers import Match
@@ -21,6 +20,7 @@ from twophase.model.columns import Column, Table
 from twophase.model.district import District
 from twophase.model.errors import GIVEN, InputError, Problem, name_some, quoted
 from twophase.model.plausibility import without_effect
+from twophase.model.remarks import Remarks
 from twophase.model.settings import Settings, nest
 from twophase.model.tables import (
     PERIOD_LOAD,

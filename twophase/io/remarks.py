@@ -1,6 +1,5 @@
-"""What a reader has to say about its input, short of an error."""
+"""The file in which an import leaves its notes and warnings."""
 
-from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from twophase.io.tables.text import decode
@@ -9,19 +8,6 @@ from twophase.model.errors import InputError
 
 NOTES_FILE = "import_notes.txt"
 _WARNING = "Warning: "
-
-
-@dataclass
-class Remarks:
-    notes: list[str] = field(default_factory=list)  # how it was read, and what was not
-    warnings: list[str] = field(default_factory=list)  # where it may have been meant otherwise
-
-    def added_to(self, district: District) -> District:
-        return replace(
-            district,
-            notes=tuple(dict.fromkeys([*district.notes, *self.notes])),
-            warnings=tuple(dict.fromkeys([*district.warnings, *self.warnings])),
-        )
 
 
 def write_remarks(district: District, folder: Path) -> None:

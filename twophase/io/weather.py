@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from twophase.io.imported import checked_numbers
-from twophase.io.remarks import Remarks
 from twophase.io.tables.files import read_table
 from twophase.io.tables.raw import RawTable
 from twophase.io.tables.text import decode
 from twophase.io.tables.units import UNITS, stem_and_unit
 from twophase.model.arrays import Floats
 from twophase.model.errors import InputError, Problem, name_some, quoted
+from twophase.model.remarks import Remarks
 from twophase.model.units import COMMON_YEAR_H
 
 DEFAULT_CLIMATE = "potsdam"

@@ -9,11 +9,11 @@ import pandas as pd
 
 from twophase.io.load import read_load
 from twophase.io.prices.book import price_book
-from twophase.io.remarks import Remarks
 from twophase.io.weather import DEFAULT_CLIMATE, read_weather
 from twophase.model.arrays import Floats
 from twophase.model.district import District, annual_kwh
 from twophase.model.errors import InputError, Problem, quoted
+from twophase.model.remarks import Remarks
 from twophase.model.tables import Periods
 from twophase.model.units import COMMON_YEAR_H, KW
 from twophase.physics.year import degree_hours, load_shape, load_shares, with_periods

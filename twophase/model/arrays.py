@@ -50,3 +50,8 @@ def distinct_rows(columns: Sequence[Floats]) -> tuple[Ints, Ints]:
     example = np.zeros(kind.max(initial=-1) + 1, dtype=int)
     example[kind] = np.arange(len(kind))
     return example, kind
+
+
+def scattered(values: Floats | Flags, rows: Flags) -> Floats:
+    """The values of some rows, among zeros for the others."""
+    return sum_by(np.flatnonzero(rows), values, len(rows))

@@ -18,11 +18,11 @@ from twophase.model.units import BAR, KW
 from twophase.operation.points import Dial, Point
 from twophase.simulation import limits
 from twophase.simulation.costs import case_quantities
-from twophase.simulation.dispatch import dispatched_state
 from twophase.simulation.network import Network
 from twophase.simulation.pressure import min_pressure_pa
-from twophase.simulation.run import simulate_as_it_stands
 from twophase.simulation.state import State
+from twophase.supply.dispatch import dispatched_state
+from twophase.supply.load_cases import simulate_as_it_stands
 
 # What the operating curves show besides.
 DETAILS: dict[str, Callable[[State], Any]] = {

@@ -1,1 +1,1 @@
-"""Route, size, verify; and the tables of the result."""
+"""The two entry points: design a network, or simulate one as it stands."""

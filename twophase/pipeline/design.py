@@ -1,14 +1,13 @@
-"""Route, improve, size, verify."""
-
-from typing import Any
+"""Design a network: route, search, size, and verify."""
 
 from twophase.model.cases import Outages
 from twophase.model.design import Design
 from twophase.model.district import District
-from twophase.pipeline.routing import verified_route
-from twophase.pipeline.sizing import improved, sized_as_routed
-from twophase.pipeline.verification import finished
-from twophase.sizing.methods import Method, checked_method
+from twophase.pipeline.planning import ROUTING_TIME_SHARE, plan_by_search, size_as_routed
+from twophase.pipeline.verification import build_result
+from twophase.search.budget import Budget
+from twophase.search.start import RoutingOptions, verified_route
+from twophase.sizing.methods import Method, check_method
 from twophase.solvers.nlp import nlp_solver_named
 
 
@@ -26,21 +25,20 @@ def design(
     """Route and size a network, and prove by simulation that it keeps its limits.
 
     `method` is `discrete`, `round`, `ramp_1`, `ramp_2`, `th_1` to `th_4`, or a `Penalization`.
-    `routing` is `heat-flow`, `hydraulic` (the default with `outages`) or `global`. By default it
-    does a fixed amount of work. Given a `gap`, a share of the new pipes' annuity, it goes on until
-    it has proved that; given a `time_limit` in seconds, it ends with its best by then.
+    `routing` is `heat-flow`, `hydraulic` (the default with `outages`) or `global`. By default the
+    work is fixed, so that runs repeat. Given a `gap`, a share of the new pipes' annuity, routing
+    goes on until it has proved that in its own model. Given a `time_limit` in seconds, the whole
+    run ends by then once a design exists, and uses the time to improve that design and its bound.
 
     Raises `InputError`, `InfeasibleError` or `SolverError`.
     """
-    method, solver = checked_method(method), nlp_solver_named(nlp_solver)
-    options: dict[str, Any] = {
-        "routing": routing,
-        "milp_solver": milp_solver,
-        "gap": gap,
-        "time_limit": time_limit,
-    }
+    method, solver = check_method(method), nlp_solver_named(nlp_solver)
+    options = RoutingOptions(routing, outages, milp_solver, gap)
+    budget = Budget(len(district.pipes), time_limit)
     if method == "discrete":
-        planned = improved(district, solver, outages, **options)
+        planned = plan_by_search(district, options, solver, budget)
     else:
-        planned = sized_as_routed(verified_route(district, outages, **options), method, solver)
-    return finished(planned, district)
+        time_share = 1.0 if method == "round" else ROUTING_TIME_SHARE
+        run = verified_route(district, options, budget, time_share)
+        planned = size_as_routed(run, method, solver, budget)
+    return build_result(planned, district, budget)

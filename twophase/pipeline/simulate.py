@@ -3,9 +3,9 @@
 from twophase.model.cases import Outages, largest_plants
 from twophase.model.design import Design
 from twophase.model.district import District
-from twophase.pipeline.results import as_design
-from twophase.simulation.run import check_set_flows, overridden_set_flows, simulate_as_it_stands
+from twophase.results.tables import as_design
 from twophase.simulation.standing import standing_part
+from twophase.supply.load_cases import check_set_flows, overridden_set_flows, simulate_as_it_stands
 
 
 def simulate(district: District, *, outages: Outages = 0) -> Design:

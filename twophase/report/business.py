@@ -64,11 +64,11 @@ FIGURES = [
     Figure("annual_eur.total", "Annual cost", "€ a year"),
     Figure("annual_eur.net", "Annual cost less revenue", "€ a year"),
     Figure("economics.cost_eur_mwh", "Cost of heat", "€/MWh", 1),
-    Figure("economics.alternative_eur_mwh", "Cost of own heating", "€/MWh", 1),
+    Figure("economics.alternative_eur_mwh", "Cost of individual heating", "€/MWh", 1),
     *INVESTMENTS,
     *RETURNS,
     Figure("emissions.network_t", "CO₂ of the network", "t a year"),
-    Figure("emissions.alternative_t", "CO₂ of own heating", "t a year"),
+    Figure("emissions.alternative_t", "CO₂ of individual heating", "t a year"),
     Figure("emissions.renewable_share", "Renewable heat", "%", 0, 100),
 ]
 

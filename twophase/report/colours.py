@@ -9,9 +9,9 @@ import pandas as pd
 from twophase.model.arrays import Floats, Ints
 from twophase.model.design import Design
 from twophase.physics.sizes import size_name
-from twophase.pipeline.density import street_heat_mwh_m
 from twophase.report.page import number
 from twophase.report.scales import decimals, ticks
+from twophase.results.density import street_heat_mwh_m
 
 Colouring: TypeAlias = dict[str, Any]
 
@@ -82,7 +82,7 @@ def _by_saving(eur_mwh: Floats) -> Colouring:
     labels = ["dearer by over 25", "dearer by 0 to 25", "cheaper by 0 to 25", "cheaper by over 25"]
     classes = np.where(np.isnan(eur_mwh), len(labels), np.digitize(eur_mwh, [-25, 0, 25]))
     return _colouring(
-        "Beside own heating, €/MWh", [*labels, "no heat"], [*_SAVINGS, _STILL], classes
+        "Beside individual heating, €/MWh", [*labels, "no heat"], [*_SAVINGS, _STILL], classes
     )
 
 

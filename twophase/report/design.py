@@ -13,8 +13,6 @@ from twophase.model.plausibility import input_warnings
 from twophase.model.settings import Settings
 from twophase.model.units import BAR, KW
 from twophase.physics.sizes import size_name
-from twophase.pipeline.density import service_pipes, street_heat_mwh_m
-from twophase.pipeline.summary import estimated_share
 from twophase.report.business import (
     INVESTMENTS,
     RETURNS,
@@ -26,6 +24,9 @@ from twophase.report.colours import ACTION_NAMES, BOTTLENECK, DENSE_MWH_M, OVERL
 from twophase.report.critical_path import critical_path, path_charts
 from twophase.report.network_map import district_map_data, map_data
 from twophase.report.page import render
+from twophase.results.density import service_pipes, street_heat_mwh_m
+from twophase.results.optimality import optimality_sentence
+from twophase.results.summary import estimated_share
 from twophase.simulation.pressure import min_pressure_pa
 from twophase.simulation.violations import PREEXISTING_TOLERANCE
 
@@ -41,6 +42,7 @@ def design_report(design: Design, *, warnings: Sequence[str] = ()) -> str:
         "design.html.j2",
         name=design.source.settings.project.title or design.source.name,
         summary=design.summary,
+        optimality=optimality_sentence(design.summary),
         warnings=[*design.summary["warnings"], *warnings],
         cost_items=list({item.key: item for item in ITEMS if not item.revenue}.values()),
         investments=[(figure, figure.value(design.summary)) for figure in INVESTMENTS],

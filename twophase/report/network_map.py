@@ -11,10 +11,10 @@ from twophase.model.arrays import Flags
 from twophase.model.design import Design
 from twophase.model.district import District, annual_kwh, rows_in
 from twophase.physics.sizes import size_name
-from twophase.pipeline.density import service_pipes, street_heat_mwh_m
 from twophase.report.colours import ACTION_NAMES, by_density, colourings
 from twophase.report.critical_path import CriticalPath
 from twophase.report.grid import DistrictGrid
+from twophase.results.density import service_pipes, street_heat_mwh_m
 
 # What hovering shows: a column's label, unit and digits.
 _FIGURES = {

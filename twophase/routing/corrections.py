@@ -13,7 +13,7 @@ from twophase.model.district import District, rows_in
 from twophase.model.units import BAR
 from twophase.routing.exclusion import least_valuable
 from twophase.routing.route import Route
-from twophase.routing.search import Step, run_steps
+from twophase.routing.steps import Step, run_steps
 from twophase.routing.task import Corrections, Formulation, RoutingTask
 from twophase.simulation.capacity import load_share
 from twophase.simulation.limits import (
@@ -25,7 +25,7 @@ from twophase.simulation.limits import (
     UNSUPPLIED,
     Limit,
 )
-from twophase.simulation.run import Simulation
+from twophase.simulation.result import Simulation
 from twophase.solvers.outcome import Outcome
 
 # First the model's limits are derated; then optional consumers go, ever more of them, at last all.
@@ -66,12 +66,11 @@ class Corrector:
             return lambda: self._may_derate() and not self.broken.isdisjoint(among)
 
         relinearises = self.formulation.relinearises
+        plant_limits = [] if relinearises else [PLANT_CAPACITY]
         return [
             Step("leave out optional consumers", self._exclude, self._must_exclude),
             Step("re-linearise", self._relinearise, lambda: relinearises and self._may_derate()),
-            Step(
-                "derate plants", self._derate_plants, breaks(*[PLANT_CAPACITY] * (not relinearises))
-            ),
+            Step("derate plants", self._derate_plants, breaks(*plant_limits)),
             Step("derate pipes", self._derate_pipes, breaks(*PIPE_LIMITS)),
             Step("lower the pressure limit", self._lower_head, breaks(MAX_PRESSURE)),
             Step("make a detour", self._detour, breaks(MIN_PRESSURE, MAX_PRESSURE)),
@@ -105,7 +104,7 @@ class Corrector:
         """Whether an overloaded pipe lies in a loop of existing pipes."""
         built, old = self.simulation.district, self.district.pipes.existing[self.rows]
         looped = in_loops(len(built.nodes), built.pipes.start, built.pipes.end, old)
-        return bool(np.any(_overloaded(self.simulation) & looped))
+        return bool(np.any(_overloaded_pipes(self.simulation) & looped))
 
     def _exclude(self, _: float) -> None:
         """Keep to this route's optional consumers, less the least valuable at each violation."""
@@ -129,7 +128,7 @@ class Corrector:
         """
         simulation, rows, most_kg_s = self.simulation, self.rows, self.before.pipe_kg_s.copy()
         used = np.max([load_share(state) for state in simulation.states], axis=0)
-        broken, flow = _overloaded(simulation), self.route.flow_kg_s[rows]
+        broken, flow = _overloaded_pipes(simulation), self.route.flow_kg_s[rows]
         new = ~self.district.pipes.existing[rows]
         derated = broken & (not self.first_relinearisation)
         for street, loop in _new_loops(simulation.district, new, flow):
@@ -198,7 +197,7 @@ def _fitting_share(simulation: Simulation) -> float:
     return float(np.sqrt(np.clip(min(shares, default=1.0), 0.0, 0.98)))
 
 
-def _overloaded(simulation: Simulation) -> Flags:
+def _overloaded_pipes(simulation: Simulation) -> Flags:
     named = [violation.id for violation in simulation.new_violations if violation.element == "pipe"]
     return np.asarray(pd.Index(simulation.district.pipes.id).isin(named))
 

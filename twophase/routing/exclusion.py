@@ -7,7 +7,7 @@ from twophase.model.design import Violation
 from twophase.model.district import annual_kwh
 from twophase.simulation.capacity import load_share
 from twophase.simulation.limits import BY_KIND
-from twophase.simulation.run import Simulation
+from twophase.simulation.result import Simulation
 from twophase.simulation.state import State
 
 _BLAMED = 0.05  # the least share in a violation for which a consumer is left out

@@ -5,7 +5,6 @@ import numpy as np
 from twophase.economics.investment import pipe_investment_eur
 from twophase.economics.objective import Prices
 from twophase.graph.components import reached
-from twophase.graph.paths import along_pipes
 from twophase.model.arrays import Floats, given_or, sum_by
 from twophase.model.cases import load_cases
 from twophase.model.district import annual_kwh, largest_size, matched, period_loads_w
@@ -14,17 +13,15 @@ from twophase.physics.simultaneity import coincident_share, part_load_share
 from twophase.physics.sizes import bore_m, loss_w_mk
 from twophase.physics.temperatures import DesignPoint
 from twophase.routing.buildings import buildings
-from twophase.routing.cost_curve import CostCurve
 from twophase.routing.cost_lines import (
-    PipeLines,
-    own_lines,
     paper_lines,
 )
-from twophase.routing.generation import CapacityCost
 from twophase.routing.problem import LEAST_LOAD_KW, HeatEdges, HeatFlowProblem, Sinks, Sources
 from twophase.routing.task import RoutingTask
 from twophase.simulation.capacity import largest_flow_kg_s
 from twophase.simulation.violations import NO_NETWORK, PREEXISTING_TOLERANCE
+from twophase.supply.capacity_cost import CapacityCost
+from twophase.supply.merit_order import merit_order_heat
 
 _MOST_LOSS_SHARE = 0.9  # keeps a very long pipe from losing more than it takes in
 
@@ -39,7 +36,6 @@ class _HeatData:
         self.point = DesignPoint.at_peak(task.district)
         self.coincidence = self._coincidence()
         self.kw_per_kg_s = self.coincidence * self.point.w_per_kg_s / KW
-        self.real = task.real_prices
         self.cases, self.load_kw, self.hours = self._periods()
         weights = self._merit_order_weights()
         self.delivered_eur_kwh = float(np.average(prices.heat_delivered, weights=weights))
@@ -50,24 +46,7 @@ class _HeatData:
         if self.loss_eur_kw < 0:  # no plant may gain by losing heat
             self.loss_eur_kw = float(more_eur[prices.heat_delivered.argmin()])
         self.capacity_kw = self._capacities_kw()
-        self.lines, self.flow_eur = (
-            self._real_costs() if self.real else (paper_lines(task.district, prices), 0.0)
-        )
-
-    def _real_costs(self) -> tuple[PipeLines, Floats | float]:
-        """The pipes' lines; and by consumer, the cost of its flow that they do not see."""
-        district, point, task = self.district, self.point, self.task
-        curve, relaid_kg_s = CostCurve(point, self.prices), self.capacity_kw / self.kw_per_kg_s
-        lines = own_lines(curve, self.kw_per_kg_s, relaid_kg_s * district.pipes.existing)
-        # A warm return takes more flow than its heat shows, all the way from the nearest plant.
-        eur_kw = (lines.pipe_eur.slope + lines.pumping_eur.slope) * ~district.pipes.sized
-        way_eur_kw = along_pipes(district, eur_kw).from_nearest(district.plants.node)[0]
-        more_kg_s = point.draw_kg_s - point.case.load_w / point.w_per_kg_s
-        way_eur = np.nan_to_num(way_eur_kw, posinf=0.0)[district.consumers.node] * self.kw_per_kg_s
-        today_pa = max(
-            (state.component_head_pa.max() for state in task.existing.states[:1]), default=0.0
-        )
-        return lines, way_eur * more_kg_s + curve.consumers_pumping_eur(today_pa)
+        self.lines = paper_lines(task.district, prices)
 
     def problem(self) -> HeatFlowProblem:
         edges, standing_loss_kw = self._edges(), self._standing_loss_kw()
@@ -99,12 +78,7 @@ class _HeatData:
         peak_w, hours, plants = district.consumers.peak_w, district.periods.hours, district.plants
         peak_kw = np.maximum(share * peak_w / KW, LEAST_LOAD_KW)[None, :]
         if not len(hours):
-            own_hours = annual_kwh(district).sum() / peak_kw.sum()
-            return (
-                [0],
-                peak_kw,
-                np.array([own_hours if self.real else self.point.case.pumping_hours]),
-            )
+            return [0], peak_kw, np.array([self.point.case.pumping_hours])
         loads_w = period_loads_w(district)
         loads_kw = np.array([part_load_share(share, w, peak_w) * w / KW for w in loads_w])
         limited = len(plants) > 1 and np.isfinite(plants.standing_w).any()
@@ -118,9 +92,8 @@ class _HeatData:
     def _merit_order_weights(self) -> Floats:
         """By plant: its part of the peak, if the cheapest run first, and sites only as needed."""
         order = np.lexsort((self.prices.heat_delivered, self.point.plant_weights == 0))
-        most_kw = self.district.plants.most_w[order] / KW
-        given_kw = np.minimum(np.cumsum(most_kw), self.load_kw[0].sum())
-        return np.asarray(np.diff(given_kw, prepend=0.0)[order.argsort()] + 1e-12)
+        most_kw = self.district.plants.most_w / KW
+        return merit_order_heat(self.load_kw[0].sum(), most_kw, order) + 1e-12
 
     def _given_loss_kw(self) -> Floats:
         """Of each pipe with a given size."""
@@ -157,7 +130,7 @@ class _HeatData:
 
     def _edges(self) -> HeatEdges:
         """A pipe with a given size has that size's cost and loss in place of the straight lines."""
-        pipes, (own, loss, pumping) = self.district.pipes, self.lines
+        pipes, (own, loss) = self.district.pipes, self.lines
         unsized, new = ~pipes.sized, ~pipes.existing
         fixed = self._fixed_eur() * ~pipes.required
         slope = unsized * own.slope
@@ -165,12 +138,12 @@ class _HeatData:
         loss_kw = np.where(unsized, loss.at_zero, self._given_loss_kw() * new)
         laid = HeatEdges(
             pipe=np.arange(len(pipes)), start=pipes.start, end=pipes.end, free=pipes.existing,
-            fixed_eur=fixed + self.loss_eur_kw * loss_kw + new * pumping.at_zero,
-            slope_eur=slope + self.loss_eur_kw * loss_share + new * pumping.slope,
+            fixed_eur=fixed + self.loss_eur_kw * loss_kw,
+            slope_eur=slope + self.loss_eur_kw * loss_share,
             loss_share=loss_share, loss_kw=loss_kw, capacity_kw=self.capacity_kw,
             pipe_fixed_eur=fixed, pipe_slope_eur=slope,
         )  # fmt: skip
-        return laid.joined(self._relaying(self.capacity_kw, *own))
+        return laid.followed_by(self._relaying(self.capacity_kw, *own))
 
     def _relaying(self, capacity_kw: Floats, intercept: Floats, slope: Floats) -> HeatEdges:
         """The old pipe fills up first, for free, so the two cost what one new pipe would."""
@@ -203,7 +176,7 @@ class _HeatData:
     def _sinks(self) -> Sinks:
         district, consumers = self.district, self.district.consumers
         unpaid_kwh = annual_kwh(district) - self.hours @ self.load_kw
-        cost_eur = self.prices.consumer + self.prices.certain_revenue + self.flow_eur
+        cost_eur = self.prices.consumer + self.prices.certain_revenue
         in_reach = reached(district, plants=district.plants.most_w > 0)[consumers.node]
         return Sinks(
             node=consumers.node,

@@ -31,7 +31,7 @@ def with_moved_vertices(search: SwapSearch, deadline: float) -> SwapSearch:
         if (cut := next(cuts, None)) is None:
             break
         tried.add(cut.tobytes())
-        if (other := _rejoined(search, cut)) and other.total_cost < search.total_cost:
+        if (other := _rejoin_parts(search, cut)) and other.total_cost < search.total_cost:
             search = other
     return search
 
@@ -66,7 +66,7 @@ def _neighbourhoods(search: SwapSearch, looped: Flags) -> Iterator[Ints]:
         yield np.sort(np.concatenate([paths[n].edges for n in chosen]))
 
 
-def _rejoined(search: SwapSearch, cut: Ints) -> SwapSearch | None:
+def _rejoin_parts(search: SwapSearch, cut: Ints) -> SwapSearch | None:
     graph, kept = search.graph, search.flow != 0
     kept[cut] = False
     part = connected_components(len(graph.load), graph.start[kept], graph.end[kept])

@@ -10,7 +10,9 @@ from twophase.graph.heap import popped, pushed, uniform
 from twophase.model.arrays import Flags, Floats, Ints
 
 # The columns of `Network.costs`. The two capacities are along the edge and against it.
-FIXED, SLOPE, WEIGHT, KNEE, SURCHARGE, FORWARD, BACKWARD, STREET, MARGINAL = range(9)
+FIXED, SLOPE, KNEE, SURCHARGE, TRENCH, RUNNING, FREE, FORWARD, BACKWARD, STREET, MARGINAL = range(
+    11
+)
 _DETOUR_NOISE = 0.6  # by which annealing varies the ways to idle nodes, to try other Steiner points
 _CLOSED = 1e6  # times a street's cost: the way to an idle node over an edge without capacity
 
@@ -21,7 +23,8 @@ class Network(NamedTuple):
     first: Ints  # by node: where its edges begin in `touching`
     touching: Ints
     costs: Floats  # by edge
-    curve: Floats  # over the fourth root of the flow, in steps of 1 / `curve_scale`
+    # Of the trench and of running it, over the flow's fourth root in steps of 1 / `curve_scale`.
+    curve: Floats
     curve_scale: float
     penalty: float  # for a unit past a capacity
     empty: float  # a flow below this is none
@@ -52,9 +55,10 @@ def edge_cost(network: Network, edge: int, flow: float) -> float:
     if flow < 0 and network.start[edge] == len(network.first) - 2:
         return np.inf  # back into a plant
     cost = costs[edge, FIXED] + costs[edge, SLOPE] * size
-    if costs[edge, WEIGHT] > 0:
+    if size > costs[edge, FREE]:
         step = min(int(sqrt(sqrt(size)) * network.curve_scale), len(network.curve) - 1)
-        cost += costs[edge, WEIGHT] * network.curve[step]
+        cost += costs[edge, TRENCH] * network.curve[step, 0]
+        cost += costs[edge, RUNNING] * network.curve[step, 1]
     if size > costs[edge, KNEE]:
         cost += costs[edge, SURCHARGE] * (size - costs[edge, KNEE])
     over = size - (costs[edge, FORWARD] if flow > 0 else costs[edge, BACKWARD])
@@ -73,7 +77,7 @@ def total_cost(network: Network, flow: Floats) -> float:
 def sweep(network: Network, tree: Tree, temperature: float, breadth: int, random: Ints) -> int:
     """Try the cycle of every edge outside the tree once, and count the moves made."""
     count, moves = len(tree.parent), 0
-    _rehang_idle_nodes(network, tree, _DETOUR_NOISE * (temperature > 0), random)
+    rehang_idle_nodes(network, tree, _DETOUR_NOISE * (temperature > 0), 1.0, random)
     cycle = _Cycle(np.empty(count + 1, np.int64), np.empty(count + 1), np.empty(count + 1))
     chords, found, seen = np.empty(len(tree.flow), np.int64), 0, np.zeros(count, np.int64)
     for edge in range(len(tree.flow)):
@@ -93,8 +97,13 @@ def sweep(network: Network, tree: Tree, temperature: float, breadth: int, random
 
 
 @helper
-def _rehang_idle_nodes(network: Network, tree: Tree, noise: float, random: Ints) -> None:
-    """On their shortest ways from the route, so that a swap exchanges a whole key path."""
+def rehang_idle_nodes(
+    network: Network, tree: Tree, noise: float, directness: float, random: Ints
+) -> None:
+    """On their shortest ways from the route, so that a swap exchanges a whole key path.
+
+    As `directness` falls from 1 to 0, those ways turn into a minimum spanning tree.
+    """
     count = len(tree.parent)
     needed = np.zeros(count, np.bool_)
     needed[count - 1] = True
@@ -118,7 +127,17 @@ def _rehang_idle_nodes(network: Network, tree: Tree, noise: float, random: Ints)
         if not needed[node]:
             needed[node] = True
             size = _reach_from(
-                network, tree, needed, node, way, distance, keys, items, size, noise, random
+                network,
+                tree,
+                needed,
+                node,
+                directness * way,
+                distance,
+                keys,
+                items,
+                size,
+                noise,
+                random,
             )
 
 

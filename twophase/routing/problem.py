@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from twophase.model.arrays import Flags, Floats, Ints, sum_by
-from twophase.routing.generation import CapacityCost
+from twophase.supply.capacity_cost import CapacityCost
 
 # A consumer without load must be connected all the same, and only a flow makes the model do so.
 LEAST_LOAD_KW = 1e-3
@@ -39,7 +39,7 @@ class HeatEdges:
     def take(self, rows: Flags) -> Self:
         return type(self)(*(getattr(self, f.name)[rows] for f in fields(self)))
 
-    def joined(self, other: Self) -> Self:
+    def followed_by(self, other: Self) -> Self:
         return type(self)(
             *(np.r_[getattr(self, f.name), getattr(other, f.name)] for f in fields(self))
         )

@@ -25,12 +25,12 @@ def required_nodes(district: District) -> Ints:
 
 def with_required_pipes(formulation: Formulation, task: RoutingTask) -> Route:
     """The nonlinear model is for trees, where reaching both ends of a pipe builds it."""
-    found = formulation.route(anchored(task, every_node=formulation.nonlinear))
+    found = formulation.route(anchor_required_pipes(task, every_node=formulation.nonlinear))
     consumers = found.consumers[: len(task.district.consumers)]
     return replace(found, pipes=found.pipes | task.district.pipes.required, consumers=consumers)
 
 
-def anchored(task: RoutingTask, every_node: bool = False) -> RoutingTask:
+def anchor_required_pipes(task: RoutingTask, every_node: bool = False) -> RoutingTask:
     district, nodes = task.district, required_nodes(task.district)
     if not len(nodes):
         return task
@@ -46,6 +46,6 @@ def anchored(task: RoutingTask, every_node: bool = False) -> RoutingTask:
         min_supply_c=_ANY_INLET_C,
     )
     excluded = np.pad(task.corrections.excluded, (0, len(nodes)))
-    return replace(task, district=replace(district, consumers=consumers)).corrected(
+    return replace(task, district=replace(district, consumers=consumers)).with_corrections(
         excluded=excluded
     )

@@ -3,7 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from twophase.model.arrays import Flags, Floats
+from twophase.model.decisions import Decisions
+from twophase.model.district import District
 from twophase.solvers.outcome import Outcome
 
 
@@ -32,3 +36,12 @@ class Route:
     report: RoutingReport
     # Set by a formulation that also chooses the supply temperature.
     supply_c: float | None = None
+
+    def decisions(self, district: District) -> Decisions:
+        """With the plants that the network touches. A site stays out unless it is used."""
+        pipes, plants = district.pipes.take(self.pipes), district.plants
+        nodes = np.r_[pipes.start, pipes.end, district.consumers.node[self.consumers]]
+        wanted = (plants.standing_w > 0) | (self.added_w > 1e-3) | (self.plant_heat_w > 1e-3)
+        return Decisions(
+            self.pipes, self.consumers, np.isin(plants.node, nodes) & wanted, self.added_w
+        )

@@ -49,7 +49,6 @@ def flow_graph(problem: HeatFlowProblem, load_kw: Floats) -> FlowGraph:
             per_edge + np.inf, np.where(sources.added.most_kw > 0, sources.standing_kw, np.inf)
         ],
         surcharge=np.r_[per_edge, ratio(sources.added.eur[:, -1], sources.added.most_kw)],
-        weight=np.r_[per_edge, per_plant],
     )
 
 

@@ -26,7 +26,7 @@ from twophase.routing.pivots import (
     sweep,
     total_cost,
 )
-from twophase.routing.search import paced, share_of_time
+from twophase.routing.steps import pace_schedule, share_of_time
 
 # The moves that are priced exactly on one cycle; more in a graph of few edges.
 _BREADTH, _SMALL_BREADTH, _SMALL = 4, 12, 5000
@@ -36,10 +36,21 @@ _EMPTY = 1e-11  # of the whole load
 
 
 @dataclass(frozen=True, eq=False)
+class CostSteps:
+    """The catalogue's costs over the flow, and by edge the metres on which each is paid."""
+
+    trench_eur_m: Callable[[Floats], Floats]
+    running_eur_m: Callable[[Floats], Floats]
+    trench_m: Floats
+    running_m: Floats
+    free_up_to: Floats  # the flow that an old pipe takes before it is relaid
+
+
+@dataclass(frozen=True, eq=False)
 class FlowGraph:
     """The last node is the root. Edges from it are plants, whose flow cannot be negative.
 
-    An edge with flow costs `fixed + slope · flow + weight · curve(flow)`, and `surcharge` on each
+    An edge with flow costs `fixed + slope · flow`, its `steps` if any, and `surcharge` on each
     unit past its `knee`. Past its `capacity`, every unit costs more than any route could save.
     """
 
@@ -52,8 +63,7 @@ class FlowGraph:
     capacity: Floats
     knee: Floats
     surcharge: Floats
-    weight: Floats
-    curve: Callable[[Floats], Floats] | None = None
+    steps: CostSteps | None = None
 
     @property
     def root(self) -> int:
@@ -75,7 +85,7 @@ class SwapSearch:
         """From a `flow` without cycles, or the tree of least fixed cost or of shortest ways."""
         self.graph, self.network = graph, _network(graph)
         self.street = self.network.costs[:, STREET]
-        self.tree = self._spanning(self._first_flow() if flow is None else flow.copy())
+        self.tree = self._spanning_tree(self._first_flow() if flow is None else flow.copy())
         self.random = np.random.default_rng(seed).integers(1, 2**31 - 1, 1)
         self.breadth = _BREADTH if len(graph.start) > _SMALL else _SMALL_BREADTH
 
@@ -92,16 +102,18 @@ class SwapSearch:
 
         A temperature is a share of a street's mean cost.
         """
-        self._descend(deadline)
+        self.descend(deadline)
         if not len(temperatures):
             return self.flow
         best, best_cost = self.flow.copy(), self.total_cost
         # Short of time, cool faster: a search that stops while it is hot has found nothing.
-        for temperature in paced(temperatures, "Swapping streets", share_of_time(deadline, 0.85)):
-            self._sweep(temperature * self.network.street_eur)
-        self._descend(deadline)
+        for temperature in pace_schedule(
+            temperatures, "Swapping streets", share_of_time(deadline, 0.85)
+        ):
+            self.sweep(temperature * self.network.street_eur)
+        self.descend(deadline)
         if best_cost <= self.total_cost:
-            self.tree = self._spanning(best)
+            self.tree = self._spanning_tree(best)
         return self.flow
 
     def _first_flow(self) -> Floats:
@@ -116,10 +128,10 @@ class SwapSearch:
         flows = (tree_flow(graph, rank) for rank in (self.street, 1.0 * ~shortest))
         return min(flows, key=lambda flow: total_cost(self.network, flow))
 
-    def _sweep(self, temperature: float) -> int:
+    def sweep(self, temperature: float) -> int:
         return sweep(self.network, self.tree, temperature, self.breadth, self.random)
 
-    def _descend(self, deadline: float) -> None:
+    def descend(self, deadline: float) -> None:
         """A route that overloads something is no use, so the deadline waits for one that fits."""
         costs, first = self.network.costs, 0
         for _ in range(_MOST_SWEEPS):
@@ -127,11 +139,11 @@ class SwapSearch:
             fits = np.all(abs(self.flow) <= capacity + self.network.empty)
             if fits and time.monotonic() > deadline:
                 break
-            first = max(first, moves := self._sweep(0.0))
+            first = max(first, moves := self.sweep(0.0))
             if moves <= _SETTLED * first * fits:
                 break
 
-    def _spanning(self, flow: Floats) -> Tree:
+    def _spanning_tree(self, flow: Floats) -> Tree:
         """The edges with flow come first, and of those the ones that are not full."""
         graph, size, empty = self.graph, abs(flow), self.network.empty
         at_bound = np.minimum(abs(size - graph.capacity), abs(size - graph.knee)) <= empty
@@ -146,14 +158,18 @@ def _network(graph: FlowGraph) -> Network:
     total = max(float(graph.load.sum()), 1e-9)
     scale = (_CURVE_STEPS - 1) / (2 * total) ** 0.25
     flows = ((np.arange(_CURVE_STEPS) + 0.5) / scale) ** 4
-    curve = np.zeros(_CURVE_STEPS) if graph.curve is None else graph.curve(flows)
-    small, middling, large = curve[flows.searchsorted(total * np.array([1e-3, 0.02, 0.5]))]
-    street = np.where(graph.start == graph.root, 0.0, graph.fixed + graph.weight * small)
-    marginal = graph.slope + graph.weight * (large - middling) / (0.48 * total)
+    none = np.zeros(len(graph.start))
+    steps = graph.steps or CostSteps(np.zeros_like, np.zeros_like, none, none, none + np.inf)
+    curve = np.column_stack([steps.trench_eur_m(flows), steps.running_eur_m(flows)])
+    samples = curve[flows.searchsorted(total * np.array([1e-3, 0.02, 0.5]))]
+    small, middling, large = samples @ np.array([steps.trench_m, steps.running_m])
+    street = np.where(graph.start == graph.root, 0.0, graph.fixed + small * (steps.free_up_to == 0))
+    marginal = graph.slope + (large - middling) / (0.48 * total)
     capacities = [
         np.where(graph.no_exit[at], 0.0, graph.capacity) for at in (graph.start, graph.end)
     ]
-    prices = (graph.fixed, graph.slope, graph.weight, graph.knee, graph.surcharge)
+    prices = (graph.fixed, graph.slope, graph.knee, graph.surcharge)
+    stepped = (steps.trench_m, steps.running_m, steps.free_up_to)
     nodes = np.r_[graph.start, graph.end]
     by_node = nodes.argsort(stable=True)
     return Network(
@@ -161,7 +177,7 @@ def _network(graph: FlowGraph) -> Network:
         end=graph.end,
         first=nodes[by_node].searchsorted(np.arange(len(graph.load) + 1)),
         touching=by_node % len(graph.start),
-        costs=np.column_stack([*prices, *capacities, street, marginal]),
+        costs=np.column_stack([*prices, *stepped, *capacities, street, marginal]),
         curve=curve,
         curve_scale=scale,
         penalty=1e3 * (street.sum() / total + graph.slope.max() + graph.surcharge.max() + 1e-9),

@@ -11,14 +11,13 @@ from twophase.model.arrays import Flags, Floats
 from twophase.model.district import District
 from twophase.routing.route import Route, RoutingReport
 from twophase.simulation.limits import Omissions
-from twophase.simulation.run import Simulation, simulate_existing
+from twophase.simulation.result import Simulation
 from twophase.simulation.violations import ExistingNetwork
 from twophase.solvers.milp import Milp
 from twophase.solvers.session import MilpSession
+from twophase.supply.load_cases import simulate_existing
 
 GAP = 1e-4
-# By default routing stops by the work that it has done. This guards against a solver that hangs.
-LAST_RESORT_S = 1800.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +53,7 @@ class RoutingTask:
     enough_gap: float = 0.0  # within this, more proof could not change the design
     bounded: bool = False  # the search ends after a fixed amount of work, whatever its gap
     deadline: float = inf  # on the clock of `time.monotonic`
-    last_resort: bool = False  # the user gave no time limit
     earlier: tuple[RoutingReport, ...] = ()  # of the rounds before the present corrections
-    # Each pipe's own lines through the catalogue's costs, in place of the paper's one pair.
-    real_prices: bool = False
 
     @classmethod
     def of(cls, district: District, failing: tuple[str, ...] = (), **options: Any) -> Self:
@@ -72,7 +68,7 @@ class RoutingTask:
     def session(self, milp: Milp) -> MilpSession:
         return MilpSession(milp, self.solver, self.bounded)
 
-    def corrected(self, **changes: Any) -> Self:
+    def with_corrections(self, **changes: Any) -> Self:
         return replace(self, corrections=replace(self.corrections, **changes))
 
 

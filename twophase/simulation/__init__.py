@@ -1,1 +1,1 @@
-"""Steady states of a whole network, with its dispatch, limits and annual cost."""
+"""Steady states of a whole network, with its limits and its annual cost."""

@@ -47,7 +47,7 @@ class Stream:
         """Carry a value downstream: each pipe keeps a share of it, and each node adds to it."""
         if self._circulates:
             return np.asarray(self._mixing(self.brought(kept)).solve(added))
-        pipes = self._upstream_order[::-1]
+        pipes = self.upstream_order[::-1]
         return passed_on(added, self.up[pipes], self.down[pipes], self.brought(kept)[pipes])
 
     def trace(self, amount: Floats, gain: Floats | float = 1.0) -> Floats:
@@ -57,7 +57,7 @@ class Stream:
         """
         if self._circulates:
             return np.asarray(self._mixing(self.brought(1.0) * gain).solve(amount, trans="T"))
-        pipes = self._upstream_order
+        pipes = self.upstream_order
         return passed_on(
             amount, self.down[pipes], self.up[pipes], (self.brought(1.0) * gain)[pipes]
         )
@@ -69,7 +69,7 @@ class Stream:
 
         On its way up, a value is multiplied by each pipe's `scale` and raised by its `step`.
         """
-        pipes, count = self._upstream_order, len(self.up)
+        pipes, count = self.upstream_order, len(self.up)
         if self._circulates:
             pipes = np.r_[pipes, np.setdiff1d(np.flatnonzero(self.moving), pipes)]
         scale, step = (
@@ -81,7 +81,7 @@ class Stream:
         return largest
 
     @cached_property
-    def _upstream_order(self) -> Ints:
+    def upstream_order(self) -> Ints:
         """The moving pipes, each before those that feed it."""
         moving = np.flatnonzero(self.moving)
         return moving.take(upstream_order(self.up[moving], self.down[moving], self.node_count))
@@ -89,4 +89,4 @@ class Stream:
     @property
     def _circulates(self) -> bool:
         """A booster drives water round a loop, so that the pipes have no order."""
-        return len(self._upstream_order) < int(self.moving.sum())
+        return len(self.upstream_order) < int(self.moving.sum())

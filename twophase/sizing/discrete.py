@@ -1,10 +1,13 @@
 """The `discrete` method: the best catalogue sizes for the flows, until the two agree."""
 
+import time
+from math import inf
+
 import numpy as np
 
 from twophase.economics.items import Basis
 from twophase.graph.forest import spanning_forest
-from twophase.model.arrays import Flags, Floats, Ints, best_by, max_by, sum_by
+from twophase.model.arrays import Flags, Floats, Ints, best_by, max_by, ratio, sum_by
 from twophase.progress import tracked
 from twophase.simulation.limits import (
     MAX_PRESSURE,
@@ -14,13 +17,13 @@ from twophase.simulation.limits import (
     UNSUPPLIED,
     Omissions,
 )
-from twophase.simulation.run import Simulation
+from twophase.simulation.result import Simulation
 from twophase.simulation.state import State
 from twophase.sizing.head_dp import HeadProgramme, SizingTree
 from twophase.sizing.prices import head_prices_eur_pa, option_costs_eur
 from twophase.sizing.problem import AS_IT_IS, SizingProblem, Trial
-from twophase.sizing.relief import relieved
-from twophase.sizing.repair import repaired
+from twophase.sizing.relief import relieve_overloads
+from twophase.sizing.repair import repair_sizes
 from twophase.sizing.taper import Taper
 
 OMITTED: Omissions = {
@@ -43,27 +46,35 @@ _HUGE, _SIZES_IF_HUGE = 50_000, 5
 _WORTH_A_ROUND = 2e-5  # of the network's cost
 
 
-def settled(problem: SizingProblem, trial: Trial) -> Trial:
+def settle_sizes(problem: SizingProblem, trial: Trial) -> Trial:
     """Repaired, relieved and tapered. The limits come before the taper."""
-    trial = relieved(problem, repaired(problem, trial))
-    size = Taper(problem, trial.simulation).widened(trial.size) if trial.holds else trial.size
+    trial = relieve_overloads(problem, repair_sizes(problem, trial))
+    size = Taper(problem, trial.simulation).widen_feeders(trial.size) if trial.holds else trial.size
     if np.array_equal(size, trial.size):
         return trial
-    tapered = relieved(problem, repaired(problem, problem.trial(size, trial.simulation)))
+    tapered = relieve_overloads(
+        problem, repair_sizes(problem, problem.trial(size, trial.simulation))
+    )
     return tapered if tapered.holds else trial
 
 
-def optimised(
-    problem: SizingProblem, best: Trial, flows: Simulation | None = None, rounds: int = _MOST_ROUNDS
+def optimise_sizes(
+    problem: SizingProblem,
+    best: Trial,
+    flows: Simulation | None = None,
+    rounds: int = _MOST_ROUNDS,
+    deadline: float = inf,
 ) -> Trial:
     """Size for `flows` (by default those of `best`), simulate, repeat, and keep the best."""
     flows, seen = flows or best.simulation, [best.size]
     for _ in tracked(range(rounds), "Sizing"):
+        if time.monotonic() > deadline:
+            break
         size = sizes_for(problem, flows)
         if any(np.array_equal(size, earlier) for earlier in seen):
             break
         seen.append(size)
-        trial = settled(problem, problem.trial(size, flows))
+        trial = settle_sizes(problem, problem.trial(size, flows))
         change = abs(trial.costs.net - best.costs.net) / max(best.costs.network, 1.0)
         best, flows = trial if trial.beats(best) else best, trial.simulation
         if change < _WORTH_A_ROUND:
@@ -76,10 +87,17 @@ def sizes_for(problem: SizingProblem, simulation: Simulation) -> Ints:
     peak = simulation.peak
     price = 2 * head_prices_eur_pa(simulation, problem.prices)  # both lines lose the drop
     cost_eur, fits = option_costs_eur(problem, simulation), problem.fitting_all_cases(simulation)
-    cheapest, taper = problem.least(cost_eur, fits), Taper(problem, simulation, fits)
     drop_pa = (
         problem.gradients_pa_m(peak, fits) * peak.network.length_m[:, None] - peak.boost_pa[:, None]
     )
+    if problem.district.catalogue.has_families:
+        # The head is not known yet, so each pipe pays for its own share of the flow.
+        component, flow_kg_s = problem.topology.component[peak.stream.up], peak.stream.flow_kg_s
+        eur_pa = price[component] * ratio(flow_kg_s, flow_kg_s.max(initial=0.0, keepdims=True))
+        fits = Taper(problem, simulation, fits).within_families(
+            cost_eur + eur_pa[:, None] * drop_pa
+        )
+    cheapest, taper = problem.least(cost_eur, fits), Taper(problem, simulation, fits)
     # Where the pressure limit binds, head is worth more than its pumping, and more sizes count.
     dearer = [factor * price for factor in _HEAD_WORTHS if len(fits) > _MOST_AT_ANY_WORTH]
     for worth in (price, *dearer, price + np.inf):
@@ -139,7 +157,7 @@ def _tree(
     forest.pipe[forest.order] = main[forest.pipe[forest.order]]
     component = problem.topology.component
     draws = sum_by(district.consumers.node, peak.drawing, stream.node_count) > 0
-    usable = fits & _worthwhile(cost_eur, drop_pa, fits, most_eur_pa[component[stream.up]])
+    usable = fits & _worthwhile_options(cost_eur, drop_pa, fits, most_eur_pa[component[stream.up]])
     if len(fits) > _HUGE and np.isfinite(most_eur_pa).all():
         usable &= usable.cumsum(axis=1) <= _SIZES_IF_HUGE
     usable[np.arange(len(fits)), problem.least(problem.options.diameter_m, fits)] = True
@@ -147,7 +165,9 @@ def _tree(
     return SizingTree(forest, cost_eur, drop_pa, usable, draws, component, peak.drop_pa, *widths)
 
 
-def _worthwhile(cost_eur: Floats, drop_pa: Floats, fits: Flags, most_eur_pa: Floats) -> Flags:
+def _worthwhile_options(
+    cost_eur: Floats, drop_pa: Floats, fits: Flags, most_eur_pa: Floats
+) -> Flags:
     """Leave out the sizes that cost more than any head they could save is worth."""
     rows, cheapest = np.arange(len(fits)), np.where(fits, cost_eur, np.inf).argmin(axis=1)
     dearer_eur = cost_eur - cost_eur[rows, cheapest][:, None]

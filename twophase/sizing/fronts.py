@@ -13,7 +13,7 @@ DROP, COST, OPTION = 0, 1, 2
 
 
 @helper
-def copied(front: Floats, out: Floats) -> int:
+def copy_front(front: Floats, out: Floats) -> int:
     for point in range(len(front)):
         for column in range(3):
             out[point, column] = front[point, column]
@@ -21,7 +21,7 @@ def copied(front: Floats, out: Floats) -> int:
 
 
 @helper
-def joined(first: Floats, second: Floats, out: Floats) -> int:
+def join_fronts(first: Floats, second: Floats, out: Floats) -> int:
     """Two branches from one node: both get the same drop to use."""
     one = other = count = 0
     drop = max(first[0, DROP], second[0, DROP])
@@ -39,7 +39,9 @@ def joined(first: Floats, second: Floats, out: Floats) -> int:
 
 
 @helper
-def united(front: Floats, way: Floats, drop: float, cost: float, option: int, out: Floats) -> int:
+def unite_fronts(
+    front: Floats, way: Floats, drop: float, cost: float, option: int, out: Floats
+) -> int:
     """The best of a front, and of another `way` behind an option with this drop and cost."""
     one = other = count = 0
     least = np.inf
@@ -58,7 +60,7 @@ def united(front: Floats, way: Floats, drop: float, cost: float, option: int, ou
 
 
 @helper
-def worthwhile(front: Floats, worth_eur_pa: float, out: Floats) -> int:
+def keep_worthwhile(front: Floats, worth_eur_pa: float, out: Floats) -> int:
     """Without the points that pay more for less drop than that can be worth."""
     least, first = np.inf, len(out)
     for point in range(len(front) - 1, -1, -1):
@@ -67,16 +69,16 @@ def worthwhile(front: Floats, worth_eur_pa: float, out: Floats) -> int:
             least, first = total, first - 1
             for column in range(3):
                 out[first, column] = front[point, column]
-    return copied(out[first:], out)
+    return copy_front(out[first:], out)
 
 
 @helper
-def thinned(front: Floats, most: int, out: Floats) -> int:
+def thin_front(front: Floats, most: int, out: Floats) -> int:
     """Both ends, and of each run of points the one furthest below the run's trend."""
     if len(front) <= most:
-        return copied(front, out)
+        return copy_front(front, out)
     last, width = len(front) - 1, -(-len(front) // (most * 2 // 3))
-    count = copied(front[:1], out)
+    count = copy_front(front[:1], out)
     for start in range(1, last, width):
         end = min(start + width, last)
         low, high = max(start - 2 * width, 0), min(end + 2 * width, last)
@@ -87,5 +89,5 @@ def thinned(front: Floats, most: int, out: Floats) -> int:
                 front[best, DROP] - front[point, DROP]
             ):
                 best = point
-        count += copied(front[best : best + 1], out[count:])
-    return count + copied(front[last:], out[count:])
+        count += copy_front(front[best : best + 1], out[count:])
+    return count + copy_front(front[last:], out[count:])

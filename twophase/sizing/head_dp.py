@@ -14,7 +14,16 @@ from twophase.compiled import compiled, helper
 from twophase.graph.forest import Forest
 from twophase.graph.sweeps import grouped
 from twophase.model.arrays import Flags, Floats, Ints
-from twophase.sizing.fronts import COST, DROP, OPTION, copied, joined, thinned, united, worthwhile
+from twophase.sizing.fronts import (
+    COST,
+    DROP,
+    OPTION,
+    copy_front,
+    join_fronts,
+    keep_worthwhile,
+    thin_front,
+    unite_fronts,
+)
 
 # Of a front. In a large tree the nodes share the last figure, by the root of their subtree's size.
 _MOST_POINTS, _LEAST_POINTS, _ALL_POINTS = 600, 16, 2_000_000
@@ -103,7 +112,7 @@ class HeadProgramme:
         """Each pipe's option when each component may use a drop; `elsewhere` outside the tree."""
         forest, option = self.tree.forest, elsewhere.copy()
         left_pa = np.r_[np.zeros(len(forest.parent)), drops_pa]
-        chosen = _chosen(self.branches, self.points, self.spans, left_pa)
+        chosen = _choose_options(self.branches, self.points, self.spans, left_pa)
         option[forest.pipe[forest.order]] = self.option[chosen[forest.order]]
         return option
 
@@ -137,31 +146,31 @@ def _fronts(tree: _Branches, order: Ints) -> tuple[Floats, Ints]:
     for place in range(len(order) - 1, -1, -1):
         node, count, most = order[place], 0, tree.most_points[order[place]]
         for option in range(tree.first[node], tree.first[node + 1]):
-            ways = copied(end, behind)
+            ways = copy_front(end, behind)
             # A consumer needs its pressure, even if a booster behind it makes up for all friction.
             if not tree.draws[node] and eldest[node + 2] > eldest[node + 1]:
                 behind[0, DROP] = -np.inf
             for child in children[eldest[node + 1] : eldest[node + 2]]:
                 if tree.first[child] < tree.first[child + 1]:
                     span = spans[_last_under(tree, child, tree.cap[option])]
-                    ways = joined(behind[:ways], points[span[0] : span[1]], spare)
-                    ways = thinned(spare[:ways], 2 * most, behind)
+                    ways = join_fronts(behind[:ways], points[span[0] : span[1]], spare)
+                    ways = thin_front(spare[:ways], 2 * most, behind)
             drop_pa, cost_eur = tree.drop_pa[option], tree.cost_eur[option]
-            count = united(front[:count], behind[:ways], drop_pa, cost_eur, option, spare)
-            count = worthwhile(spare[:count], tree.worth_eur_pa[node], behind)
-            count = thinned(behind[:count], most, front)
+            count = unite_fronts(front[:count], behind[:ways], drop_pa, cost_eur, option, spare)
+            count = keep_worthwhile(spare[:count], tree.worth_eur_pa[node], behind)
+            count = thin_front(behind[:count], most, front)
             if option + 1 == tree.first[node + 1] or tree.need[option + 1] > tree.need[option]:
                 if used + count > len(points):
                     larger = np.empty((len(points) * 3 // 2, 3))
-                    copied(points[:used], larger)
+                    copy_front(points[:used], larger)
                     points = larger
                 spans[option, 0], spans[option, 1] = used, used + count
-                used += copied(front[:count], points[used:])
+                used += copy_front(front[:count], points[used:])
     return points[:used], spans
 
 
 @compiled(5_000)
-def _chosen(tree: _Branches, points: Floats, spans: Ints, left_pa: Floats) -> Ints:
+def _choose_options(tree: _Branches, points: Floats, spans: Ints, left_pa: Floats) -> Ints:
     """By node, its cheapest option within the drop that is left to it."""
     chosen, cap = np.zeros(len(left_pa), np.int64), np.full(len(left_pa), np.inf)
     for node in tree.order:

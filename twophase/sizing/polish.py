@@ -1,8 +1,10 @@
 """Single steps of size in the simulator, for what fixed flows cannot show."""
 
+import time
 from collections.abc import Iterator
 from heapq import nsmallest
 from itertools import chain, product
+from math import inf
 from operator import itemgetter
 
 import numpy as np
@@ -10,7 +12,7 @@ import numpy as np
 from twophase.graph.forest import in_loops
 from twophase.model.arrays import Ints
 from twophase.sizing.problem import AS_IT_IS, SizingProblem, Trial
-from twophase.sizing.relief import relieved
+from twophase.sizing.relief import relieve_overloads
 from twophase.sizing.taper import Taper
 
 _MOST_CHOICES, _MOST_PIPES = 30, 150  # each step is a simulation
@@ -24,26 +26,28 @@ def is_small(problem: SizingProblem) -> bool:
     return bool(choices <= _MOST_CHOICES and len(problem.open) <= _MOST_PIPES)
 
 
-def polished(problem: SizingProblem, best: Trial) -> Trial:
+def polish_sizes(problem: SizingProblem, best: Trial, deadline: float = inf) -> Trial:
     """Loops split their flow anew, and a narrower pipe may be worth throttling a plant for."""
     seen = {best.size.tobytes()}
     while is_small(problem):
         start = best
-        for size in chain(*(moves(problem, start) for moves in (_neighbours, _exchanges, _lean))):
-            if size.tobytes() not in seen:
+        for size in chain(
+            *(moves(problem, start) for moves in (_neighbours, _exchanges, _narrowest_sizes))
+        ):
+            if size.tobytes() not in seen and time.monotonic() < deadline:
                 seen.add(size.tobytes())
-                trial = _tried(problem, size, start)
+                trial = _try_sizes(problem, size, start)
                 best = trial if trial.beats(best) else best
         if best is start:
             break
     return best
 
 
-def _tried(problem: SizingProblem, size: Ints, start: Trial) -> Trial:
+def _try_sizes(problem: SizingProblem, size: Ints, start: Trial) -> Trial:
     trial = problem.trial(size, start.simulation, enlargeable=np.zeros(len(size), dtype=bool))
     # Widening another pipe of its loop may be cheaper than relaying this one.
     unlaid = (size == AS_IT_IS) & (start.size != AS_IT_IS)
-    trial = relieved(problem, trial, unlaid) if unlaid.any() else trial
+    trial = relieve_overloads(problem, trial, unlaid) if unlaid.any() else trial
     tapered = trial.holds and Taper(problem, trial.simulation).is_kept_by(trial.size)
     return trial if tapered else start
 
@@ -54,7 +58,7 @@ def _neighbours(problem: SizingProblem, trial: Trial) -> Iterator[Ints]:
     rows = np.arange(len(trial.size))
     taper = Taper(problem, trial.simulation)
     promising = problem.carries(_FLOW_SHIFT * peak.flow_kg_s, peak) | (not problem.topology.radial)
-    for by, tapered in ((-1, taper.narrowed), (+1, taper.widened)):
+    for by, tapered in ((-1, taper.narrow_branches), (+1, taper.widen_feeders)):
         other = trial.size
         for _ in set(problem.district.catalogue.family):  # their bores lie between each other's
             other = problem.step(other, by)
@@ -81,7 +85,7 @@ def _exchanges(problem: SizingProblem, trial: Trial) -> Iterator[Ints]:
     yield from (sizes for _, sizes in nsmallest(_MOST_EXCHANGES, exchanges, key=itemgetter(0)))
 
 
-def _lean(problem: SizingProblem, trial: Trial) -> Iterator[Ints]:
+def _narrowest_sizes(problem: SizingProblem, trial: Trial) -> Iterator[Ints]:
     """All at their narrowest. They lose less heat, so all may fit where one alone does not."""
     peak = trial.simulation.peak
     fits = problem.fitting(problem.carries(_LEAN_FLOW * peak.flow_kg_s, peak))

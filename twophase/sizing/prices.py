@@ -7,7 +7,7 @@ from twophase.model.arrays import Floats, ratio, sum_by
 from twophase.model.units import KW
 from twophase.physics import pipe
 from twophase.simulation.costs import loss_price_eur_w
-from twophase.simulation.run import Simulation
+from twophase.simulation.result import Simulation
 from twophase.sizing.problem import SizingProblem
 
 

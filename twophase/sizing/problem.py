@@ -10,6 +10,7 @@ from twophase.economics.investment import catalogue_price_eur_m, pipe_price_eur_
 from twophase.economics.objective import AnnualCosts, Prices
 from twophase.model.arrays import Flags, Floats, Ints, given_or, sum_by
 from twophase.model.cases import Case, load_cases
+from twophase.model.decisions import Decisions
 from twophase.model.district import District, on_offer, part_of
 from twophase.physics import pipe
 from twophase.physics.sizes import (
@@ -21,13 +22,13 @@ from twophase.physics.sizes import (
     with_catalogue_sizes,
 )
 from twophase.physics.temperatures import DesignPoint
-from twophase.routing.route import Route
 from twophase.simulation.capacity import catalogue_flows_kg_s, largest_flow_kg_s, max_flow_kg_s
 from twophase.simulation.limits import PIPE_LIMITS, PipeLimit
 from twophase.simulation.network import Network, Topology
-from twophase.simulation.run import Simulation, simulate_cases
+from twophase.simulation.result import Simulation
 from twophase.simulation.state import State
 from twophase.simulation.violations import ExistingNetwork
+from twophase.supply.load_cases import simulate_cases
 
 AS_IT_IS = -1  # in place of a catalogue row: the pipe keeps the size that it was given
 _HOT_WATER_RETURN_C = 25.0  # from a heat exchanger that warms cold tap water
@@ -43,10 +44,19 @@ class SizeTable(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A catalogue row for each pipe, and the simulation of that network."""
+    """Some decisions with a catalogue row for each pipe, and the simulation of that network."""
 
+    problem: "SizingProblem"
     size: Ints
     simulation: Simulation
+
+    @property
+    def decisions(self) -> Decisions:
+        return self.problem.decisions
+
+    @property
+    def net_eur(self) -> float:
+        return self.simulation.costs.net
 
     @property
     def costs(self) -> AnnualCosts:
@@ -64,22 +74,30 @@ class SizingProblem:
     """Tables of options have a column for each catalogue row, and a last one for `AS_IT_IS`."""
 
     def __init__(
-        self, source: District, route: Route, failing: tuple[str, ...], existing: ExistingNetwork
+        self,
+        source: District,
+        decisions: Decisions,
+        flow_kg_s: Floats,
+        failing: tuple[str, ...],
+        existing: ExistingNetwork,
     ) -> None:
-        self.source, self.route, self.failing, self.existing = source, route, failing, existing
-        self.plants: Flags = _plants_on(source, route)
-        part = part_of(source, route.pipes, route.consumers, self.plants)
+        """`flow_kg_s` is a first guess at the most that each pipe of `source` carries."""
+        self.source, self.decisions = source, decisions
+        self.failing, self.existing = failing, existing
+        # A district needs a plant, even if it serves nobody.
+        self.plants: Flags = decisions.plants | (not decisions.plants.any())
+        part = part_of(source, decisions.pipes, decisions.consumers, self.plants)
         unset = np.full(len(part.plants), np.nan)
-        supply_c = np.where(route.supply_c is None, part.plants.supply_c, route.supply_c or 0.0)
-        plants = replace(part.plants, set_flow_kg_s=unset, supply_c=supply_c)
-        self.district = replace(part, plants=plants)
+        self.district = replace(part, plants=replace(part.plants, set_flow_kg_s=unset))
         self.trial_count, self._capacities_kg_s = 0, dict[bool, Floats]()
         self.topology = Topology(self.district)
         self.cases = load_cases(self.district, failing)
         self.open: Flags = ~part.pipes.sized
         self.prices = Prices.of(self.district)
-        self.flow_kg_s: Floats = route.flow_kg_s[route.pipes]
-        self.planned_w: Floats = part.plants.standing_w + route.added_w[self.plants]
+        self.flow_kg_s: Floats = flow_kg_s[decisions.pipes]
+        added_w = np.zeros(len(self.plants)) if decisions.added_w is None else decisions.added_w
+        self.added_w: Floats = added_w[self.plants]
+        self.planned_w: Floats = part.plants.standing_w + self.added_w
 
     @cached_property
     def options(self) -> SizeTable:
@@ -95,14 +113,20 @@ class SizingProblem:
         )
 
     @cached_property
-    def allowed(self) -> Flags:
+    def possible(self) -> Flags:
         """An open pipe takes any size, and a replaceable one any larger than its own."""
         pipes, diameter_m = self.district.pipes, self.options.diameter_m
-        relaid = (pipes.existing & pipes.replaceable)[:, None] & (
-            diameter_m[:, :-1] > diameter_m[:, -1:] + 1e-9
-        )
-        new = (self.open[:, None] & self._enough_for_hot_water()) | relaid
-        return np.asarray(np.c_[new & on_offer(self.district), ~self.open])
+        larger = diameter_m[:, :-1] > diameter_m[:, -1:] + 1e-9
+        relaid = (pipes.existing & pipes.replaceable)[:, None] & larger
+        return np.asarray(np.c_[self.open[:, None] | relaid, ~self.open])
+
+    @cached_property
+    def allowed(self) -> Flags:
+        """The possible options that stand the supply temperature and carry the taps' flow."""
+        allowed = self.possible.copy()
+        allowed[:, :-1] &= on_offer(self.district)
+        allowed[self.open, :-1] &= self._enough_for_hot_water()[self.open]
+        return allowed
 
     def _enough_for_hot_water(self) -> Flags:
         """Taps open too seldom to load the mains, but a building's own pipe must carry them."""
@@ -134,15 +158,20 @@ class SizingProblem:
         )
         return gradients
 
+    def capacities_kg_s(self, case: Case) -> Floats:
+        """The most that each option may carry."""
+        outage = case.kind == "outage"
+        if outage not in self._capacities_kg_s:
+            bounds = {limit: self._bounds(limit, case) for limit in PIPE_LIMITS}
+            self._capacities_kg_s[outage] = max_flow_kg_s(
+                self.options.diameter_m, self.roughness_m, self.district.settings, bounds
+            )
+        return self._capacities_kg_s[outage]
+
     def carries(self, flow_kg_s: Floats, state: State) -> Flags:
         """The options that carry a flow within the limits of a state's case, at its pressures."""
-        outage, district = state.case.kind == "outage", self.district
-        if outage not in self._capacities_kg_s:
-            bounds = {limit: self._bounds(limit, state.case) for limit in PIPE_LIMITS}
-            self._capacities_kg_s[outage] = max_flow_kg_s(
-                self.options.diameter_m, self.roughness_m, district.settings, bounds
-            )
-        carrying = abs(flow_kg_s[:, None]) <= self._capacities_kg_s[outage]
+        district = self.district
+        carrying = abs(flow_kg_s[:, None]) <= self.capacities_kg_s(state.case)
         rated_pa = district.catalogue.max_pressure_pa
         weak = np.flatnonzero(rated_pa < district.settings.hydraulics.max_pressure_pa)
         at_ends_pa = state.highest_pa[[district.pipes.start, district.pipes.end]]
@@ -169,12 +198,16 @@ class SizingProblem:
         column = np.where(among, score, np.inf).argmin(axis=1)
         return np.where(column == len(self.district.catalogue), AS_IT_IS, column)
 
-    def smallest(self, among: Flags) -> Ints:
-        """For each pipe, the narrowest option; or where families compete, the cheapest."""
+    @property
+    def smallness(self) -> Floats:
+        """Options go by their bore; or where families compete, by their price."""
         by_price = self.district.catalogue.has_families
-        return self.least(self.options.cost_eur_m if by_price else self.options.diameter_m, among)
+        return self.options.cost_eur_m if by_price else self.options.diameter_m
 
-    def grown(self, size: Ints, fits: Flags) -> Ints:
+    def smallest(self, among: Flags) -> Ints:
+        return self.least(self.smallness, among)
+
+    def grow_sizes(self, size: Ints, fits: Flags) -> Ints:
         """Each pipe's own option if that fits, and else the smallest later one that does."""
         later = fits & (np.r_[np.arange(len(self.district.catalogue)), AS_IT_IS] > size[:, None])
         stays = fits[np.arange(len(size)), size] | ~later.any(axis=1)
@@ -190,7 +223,7 @@ class SizingProblem:
         network = Network.of(with_catalogue_sizes(self.district, size), self.topology)
         enlargeable = size != AS_IT_IS if enlargeable is None else enlargeable
         self.trial_count += 1
-        return Trial(size, self.simulate(replace(network, enlargeable=enlargeable), near))
+        return Trial(self, size, self.simulate(replace(network, enlargeable=enlargeable), near))
 
     def step(self, size: Ints, by: int) -> Ints:
         """Each pipe's next wider (+1) or narrower (−1) option, or its own where it has none."""
@@ -198,14 +231,3 @@ class SizingProblem:
         beyond_m = by * (diameter_m - diameter_m[np.arange(len(size)), size][:, None])
         further = self.allowed & (beyond_m > 0)
         return np.where(further.any(axis=1), self.least(beyond_m, further), size)
-
-
-def _plants_on(district: District, route: Route) -> Flags:
-    """The plants that the network touches. A site stays out unless routing buys capacity there."""
-    pipes, plants = district.pipes, district.plants
-    nodes = np.r_[
-        pipes.start[route.pipes], pipes.end[route.pipes], district.consumers.node[route.consumers]
-    ]
-    wanted = (plants.standing_w > 0) | (route.added_w > 1e-3) | (route.plant_heat_w > 1e-3)
-    on = np.isin(plants.node, nodes) & wanted
-    return on if on.any() else np.ones(len(plants), dtype=bool)

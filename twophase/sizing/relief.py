@@ -14,14 +14,14 @@ from twophase.sizing.repair import enough_for_flows
 _MOST_STEPS = 12  # the catalogue has about as many sizes
 
 
-def relieved(problem: SizingProblem, trial: Trial, spared: Flags | None = None) -> Trial:
+def relieve_overloads(problem: SizingProblem, trial: Trial, spared: Flags | None = None) -> Trial:
     """A trial that holds, or the one given.
 
     `spared` pipes are not to be relaid. Their overload must go even if it is pre-existing.
     """
     latest, pipe_ids = trial, problem.district.pipes.id
     spared = np.zeros(len(pipe_ids), dtype=bool) if spared is None else spared
-    for _ in range(_MOST_STEPS * bool(problem.topology.chords.any())):
+    for _ in range(_MOST_STEPS if problem.topology.chords.any() else 0):
         on_pipes = (
             v for v in latest.simulation.violations if isinstance(BY_KIND[v.kind], PipeLimit)
         )

@@ -13,7 +13,7 @@ _PER_LINE = 0.51  # of an excess of head: each line sheds half, and a little mor
 _BISECTIONS = 10
 
 
-def repaired(problem: SizingProblem, trial: Trial) -> Trial:
+def repair_sizes(problem: SizingProblem, trial: Trial) -> Trial:
     """A trial that holds, unless larger pipes cannot mend it. Sizes only grow, so this ends."""
     holding = None
     while trial.simulation.breaches:
@@ -32,7 +32,7 @@ def repaired(problem: SizingProblem, trial: Trial) -> Trial:
 
 
 def enough_for_flows(problem: SizingProblem, trial: Trial) -> Ints:
-    return problem.grown(trial.size, problem.fitting_all_cases(trial.simulation))
+    return problem.grow_sizes(trial.size, problem.fitting_all_cases(trial.simulation))
 
 
 def _enough_for_pressure(problem: SizingProblem, size: Ints, state: State) -> Ints:
@@ -54,7 +54,7 @@ def _enough_for_pressure(problem: SizingProblem, size: Ints, state: State) -> In
     gradients = problem.gradients_pa_m(state, needed)
     feeding = district.plants.node[state.plant_flow_kg_s > 0]
 
-    def capped(cap_pa_m: float) -> Ints:
+    def sizes_under(cap_pa_m: float) -> Ints:
         flat: Flags = problem.fitting(needed & (gradients <= cap_pa_m))
         wide_enough = problem.least(problem.options.diameter_m, flat)
         return np.where(on_way, np.maximum(size, wide_enough), size)
@@ -62,8 +62,8 @@ def _enough_for_pressure(problem: SizingProblem, size: Ints, state: State) -> In
     low, high = _LEAST_GRADIENT_PA_M, float(state.gradient_pa_m.max(initial=1.0))
     for _ in range(_BISECTIONS):
         cap_pa_m = float(np.sqrt(low * high))
-        drops_pa = gradients[rows, capped(cap_pa_m)] * state.network.length_m - state.boost_pa
+        drops_pa = gradients[rows, sizes_under(cap_pa_m)] * state.network.length_m - state.boost_pa
         worst_pa = state.drop_pa + stream.largest_behind(at_users, drops_pa)
         enough = np.all((worst_pa <= allowed_pa)[feeding])
         low, high = (cap_pa_m, high) if enough else (low, cap_pa_m)
-    return capped(low)
+    return sizes_under(low)

@@ -31,7 +31,7 @@ def continuous_diameters_m(problem: SizingProblem) -> Floats:
     return diameter_m
 
 
-def rounded_up(problem: SizingProblem) -> Ints:
+def round_up_sizes(problem: SizingProblem) -> Ints:
     """An existing pipe stays for now: only the simulation can tell whether it must be relaid."""
     wide = problem.options.diameter_m >= continuous_diameters_m(problem)[:, None]
     wide[~problem.open] = True

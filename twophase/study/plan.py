@@ -12,7 +12,7 @@ import numpy as np
 from twophase.io.district import Folder, check, read_district
 from twophase.model.district import District
 from twophase.model.errors import InputError, Problem, quoted
-from twophase.sizing.methods import METHODS, Method, checked_method
+from twophase.sizing.methods import METHODS, Method, check_method
 from twophase.sizing.nlp.penalization import BUILT_IN, Penalization
 
 Source: TypeAlias = District | Folder
@@ -55,7 +55,7 @@ def named_methods(methods: Method | Iterable[Method] | None) -> dict[str, Method
 
 def _name_of(method: Method) -> str:
     if not isinstance(method, Penalization):
-        return str(checked_method(str(method)))
+        return str(check_method(str(method)))
     name = method.name.strip()
     if name.lower() in (*METHODS, "district") and method != BUILT_IN.get(name):
         cause = f"the name {quoted(name)} is taken by a built-in method or a column"

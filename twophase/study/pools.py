@@ -9,9 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from twophase import __version__
 from twophase.compiled import cores
 from twophase.model.errors import InputError, Problem, quoted
+from twophase.model.version import __version__
 from twophase.progress import log
 from twophase.study.worker import Failure, Task, Worker, run_apart
 

@@ -12,14 +12,14 @@ import numpy as np
 from twophase.model.arrays import Floats
 from twophase.model.design import Design
 from twophase.model.district import District
-from twophase.pipeline.routing import RoutingRun, verified_route
-from twophase.pipeline.scope import in_scope
-from twophase.pipeline.sizing import Planned, improved, sized_as_routed
-from twophase.pipeline.verification import finished
+from twophase.pipeline.planning import Planned, plan_by_search, size_as_routed
+from twophase.pipeline.verification import build_result
 from twophase.routing.route import Route, RoutingReport
 from twophase.routing.task import RoutingTask
-from twophase.sizing.methods import Method, SizingResult, by_rounding
-from twophase.sizing.problem import SizingProblem
+from twophase.search.budget import Budget
+from twophase.search.scope import in_scope
+from twophase.search.start import RoutingOptions, RoutingRun, round_up_route, verified_route
+from twophase.sizing.methods import Method, SizingResult
 from twophase.solvers.nlp import nlp_solver_named
 from twophase.solvers.outcome import Outcome
 
@@ -31,9 +31,18 @@ _SUMMARY = (
 _ECONOMICS = ("cost_eur_mwh", "net_present_value_eur", "loss_share")
 
 
+def _routing_and_budget(
+    district: District, options: Mapping[str, Any]
+) -> tuple[RoutingOptions, Budget]:
+    """Each task of a comparison has the whole time limit."""
+    routing = {name: value for name, value in options.items() if name != "time_limit"}
+    return RoutingOptions(**routing), Budget(len(district.pipes), options.get("time_limit"))
+
+
 def route_run(district: District, options: Mapping[str, Any]) -> Record:
-    run = verified_route(district, **options)
-    rounded = finished(Planned(run, run.baseline, {}), district)
+    routing, budget = _routing_and_budget(district, options)
+    run = verified_route(district, routing, budget)
+    rounded = build_result(Planned(run, run.baseline), district, budget)
     return {
         "route": asdict(run.route),
         "failing": run.task.failing,
@@ -42,7 +51,7 @@ def route_run(district: District, options: Mapping[str, Any]) -> Record:
     }
 
 
-def _restored(district: District, record: Record) -> RoutingRun:
+def _restore_run(district: District, record: Record) -> RoutingRun:
     district = in_scope(district)
     parts: Record = {
         k: np.array(v) if isinstance(v, list) else v for k, v in record["route"].items()
@@ -50,19 +59,20 @@ def _restored(district: District, record: Record) -> RoutingRun:
     report = RoutingReport(**{**parts["report"], "status": Outcome(parts["report"]["status"])})
     route = Route(**{**parts, "report": report})
     task = RoutingTask.of(district, tuple(record["failing"]))
-    return RoutingRun(
-        task, [by_rounding(SizingProblem(district, route, task.failing, task.existing))], 0.0
-    )
+    return RoutingRun(task, route, [round_up_route(task, route)], 0.0)
 
 
 def sizing_run(district: District, route: Record, method: Method, solver: str) -> Record:
-    if method == "discrete":  # it has a routing model of its own
-        planned = improved(district, nlp_solver_named(solver), **route["options"])
+    routing, budget = _routing_and_budget(district, route["options"])
+    if method == "discrete":  # it routes for itself, just as `design` does
+        planned = plan_by_search(district, routing, nlp_solver_named(solver), budget)
         continuous = False
     else:
-        planned = sized_as_routed(_restored(district, route), method, nlp_solver_named(solver))
+        planned = size_as_routed(
+            _restore_run(district, route), method, nlp_solver_named(solver), budget
+        )
         continuous = planned.sizing.snapped is not planned.run.baseline.snapped
-    sizing, design = planned.sizing, finished(planned, district)
+    sizing, design = planned.sizing, build_result(planned, district, budget)
     network_eur, round_eur = design.summary["annual_eur"]["network"], route["round_network_eur"]
     return {
         "status": ": ".join([sizing.status, " ".join(sizing.warnings)]).removesuffix(": "),

@@ -17,8 +17,8 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import IO, Any, TypeAlias, cast
 
-from twophase import __version__
 from twophase.model.errors import InputError, TwophaseError
+from twophase.model.version import __version__
 
 Task: TypeAlias = Callable[[], Any]  # that can be pickled
 

@@ -24,7 +24,7 @@ function askForDesign() {
   ask("Options of a design", [
     outagesRow,
     labelled({ label: "Routing", meaning: "By heat flow, or with outages hydraulic. Global is for small trees" }, routing),
-    labelled({ label: "Time limit", unit: "s", meaning: "Lets routing search for this long. Runs may then differ" }, limit),
+    labelled({ label: "Time limit", unit: "s", meaning: "The design is improved for up to this long. Runs may then differ" }, limit),
   ], "Design", () => {
     Object.assign(options, { routing: routing.value, outages: outages.value, time_limit: limit.value });
     const plain = !options.routing && options.outages === "0" && !options.time_limit.trim();

@@ -4,7 +4,7 @@ import { cell, edit, model, on } from "./model.js";
 import { addTab, refreshing } from "./panel.js";
 
 const PRICED = ["economics", "tariff", "alternative", "emissions"];
-const TITLES = { alternative: "Own heating, the alternative", expansion: "Expansion, with outages" };
+const TITLES = { alternative: "Individual heating, the alternative", expansion: "Expansion, with outages" };
 
 const sectionOf = (field) => field.name.split(".")[0];
 

@@ -14,10 +14,10 @@ from twophase.io.dhnx.series import Series, with_drops_kept
 from twophase.io.district import Folder
 from twophase.io.gis.projection import could_be_degrees, degrees_in_metres
 from twophase.io.imported import ImportedDistrict, make_imported
-from twophase.io.remarks import Remarks
 from twophase.model.arrays import Flags, Floats, given_or
 from twophase.model.catalogue import default_catalogue
 from twophase.model.errors import InputError, name_some
+from twophase.model.remarks import Remarks
 from twophase.model.settings import Settings, nest
 from twophase.model.units import KW, MM
 from twophase.physics.pipe import carried_heat_w

@@ -8,16 +8,16 @@ import pandas as pd
 
 from twophase.io.dhnx.folder import Component, NetworkFolder
 from twophase.io.imported import ImportedDistrict
-from twophase.io.remarks import Remarks
 from twophase.io.steps import as_periods, period_means
 from twophase.model.arrays import Floats, given_or, ratio
 from twophase.model.cases import load_cases
 from twophase.model.errors import name_some
+from twophase.model.remarks import Remarks
 from twophase.model.settings import Settings
 from twophase.model.tables import PERIOD_LOAD, PERIOD_RETURN
 from twophase.model.units import KW
-from twophase.simulation.run import simulate_as_it_stands
 from twophase.simulation.standing import standing_part
+from twophase.supply.load_cases import simulate_as_it_stands
 
 _YEAR_H = 8760
 _KELVIN = 273.15

@@ -14,9 +14,9 @@ from twophase.io.gis.layers import Layer
 from twophase.io.gis.lines import LEVEL_COLUMNS, finite
 from twophase.io.gis.repairs import Record, places
 from twophase.io.gis.roads import CLASS_COLUMNS, TAG_COLUMNS
-from twophase.io.remarks import Remarks
 from twophase.model.arrays import Flags, Floats, Texts
 from twophase.model.errors import InputError, Problem, name_some, quoted
+from twophase.model.remarks import Remarks
 from twophase.model.tables import ESTIMATED, Consumers, Pipes, Plants
 
 _MOST_PEAK_KW = 5_000  # for the typical building; more suggests W or kWh

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from twophase.io.gis.layers import Layer
-from twophase.io.remarks import Remarks
 from twophase.io.tables.grid import plain_name
 from twophase.io.tables.headers import OWN, Headers, Match, match_headers
 from twophase.io.tables.raw import kind_of
 from twophase.model.arrays import Texts
 from twophase.model.columns import Column, Table
 from twophase.model.errors import Problem, name_some, quoted
+from twophase.model.remarks import Remarks
 from twophase.model.tables import Plants
 
 

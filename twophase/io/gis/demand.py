@@ -11,13 +11,13 @@ import shapely
 from twophase.io.gis.estimate import DemandEstimate
 from twophase.io.gis.files import MOST_FEATURES
 from twophase.io.gis.layers import Layer
-from twophase.io.remarks import Remarks
 from twophase.io.tables.files import read_table
 from twophase.io.tables.grid import plain_name
 from twophase.io.tables.raw import RawTable
 from twophase.io.tables.units import stem_and_unit
 from twophase.model.arrays import Floats, Texts, given_or
 from twophase.model.errors import InputError, Problem, name_some, quoted
+from twophase.model.remarks import Remarks
 from twophase.model.units import HOURS_A_YEAR
 
 _HOT_WATER_OVER_PEAK = 5.0  # no more, where a known demand shows the estimate to be far too high

@@ -13,9 +13,9 @@ from twophase.io.gis.lines import Lines
 from twophase.io.gis.mesh import TOUCH_M, Mesh
 from twophase.io.gis.pipe_ends import Marks
 from twophase.io.gis.pipes import STRETCH
-from twophase.io.remarks import Remarks
 from twophase.model.arrays import Floats, Ints, ratio
 from twophase.model.errors import name_some
+from twophase.model.remarks import Remarks
 from twophase.model.tables import Pipes, Plants
 
 _SAME_NODE_M = 1.0

@@ -8,9 +8,9 @@ import pandas as pd
 import shapely
 
 from twophase.io.gis.layers import Layer
-from twophase.io.remarks import Remarks
 from twophase.model.arrays import Floats, Texts, given_or
 from twophase.model.errors import InputError, Problem, name_some, quoted
+from twophase.model.remarks import Remarks
 from twophase.model.tables import ESTIMATED
 
 # The first of these to name a known use decides. Any word in `shop` or `office` names that.

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from twophase.io.prices.book import PriceBook
-from twophase.io.remarks import Remarks
 from twophase.model.errors import name_some
+from twophase.model.remarks import Remarks
 
 
 def with_prices(

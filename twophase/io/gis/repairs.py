@@ -8,8 +8,8 @@ import pandas as pd
 import shapely
 
 from twophase.io.imported import REPAIR_COLUMNS, REPAIRS_FILE
-from twophase.io.remarks import Remarks
 from twophase.model.arrays import Floats
+from twophase.model.remarks import Remarks
 
 # By kind: whether somebody should look at the place, and what happened there.
 KINDS = {

@@ -7,8 +7,8 @@ from twophase.io.folders import replacing_file
 from twophase.model.design import Design
 from twophase.model.district import District
 from twophase.model.errors import InputError, Problem, quoted
-from twophase.simulation.run import check_set_flows, simulate_as_it_stands
 from twophase.simulation.standing import standing_part
+from twophase.supply.load_cases import check_set_flows, simulate_as_it_stands
 
 _MARK = b'"pandapipesNet"'  # within the first lines of every file that pandapipes writes
 

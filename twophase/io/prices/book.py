@@ -11,13 +11,13 @@ import pandas as pd
 
 from twophase.io.contents import SETTINGS, Contents
 from twophase.io.imported import checked_numbers
-from twophase.io.remarks import Remarks
 from twophase.io.settings_file import read_settings
 from twophase.io.tables.files import read_table
 from twophase.io.tables.grid import plain_name
 from twophase.io.tables.raw import RawTable
 from twophase.model.arrays import Floats, Texts
 from twophase.model.errors import InputError, Problem, name_some, quoted
+from twophase.model.remarks import Remarks
 from twophase.model.settings import dotted
 from twophase.model.tables import Plants
 

@@ -7,13 +7,13 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from twophase.io.remarks import Remarks
 from twophase.io.tables.grid import plain_name
 from twophase.io.tables.headers import OWN, Headers, Match, exact_headers, match_headers
 from twophase.io.tables.raw import RawTable
 from twophase.model.arrays import Flags, Floats, Texts, given_or
 from twophase.model.columns import Column, Table
 from twophase.model.errors import Problem, name_some, quoted, suggestion
+from twophase.model.remarks import Remarks
 from twophase.model.settings import FORMAT_VERSION
 from twophase.model.tables import PERIOD_LOAD, PERIOD_RETURN
 

@@ -6,12 +6,12 @@ from difflib import SequenceMatcher
 
 import numpy as np
 
-from twophase.io.remarks import Remarks
 from twophase.io.tables.raw import RawTable
 from twophase.io.tables.units import NO_UNIT, Unit, stem_and_unit, unit_named, words_of
 from twophase.model.arrays import Floats
 from twophase.model.columns import Column
 from twophase.model.errors import Problem, quoted
+from twophase.model.remarks import Remarks
 
 OWN = "source_"  # before the name of a user's column that twophase would mistake for its own
 

@@ -11,11 +11,11 @@ import pandas as pd
 from twophase.io.archives import unpacked
 from twophase.io.district import Folder
 from twophase.io.imported import ImportedDistrict, files_in, make_imported, unread_files
-from twophase.io.remarks import Remarks
 from twophase.io.steps import as_periods
 from twophase.io.topotherm.config import Config, read_regression
 from twophase.model.arrays import Floats, Ints, Texts
 from twophase.model.errors import InputError, Problem, name_some, quoted
+from twophase.model.remarks import Remarks
 from twophase.model.settings import nest
 from twophase.model.units import KW
 

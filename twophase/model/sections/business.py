@@ -74,8 +74,8 @@ class Economics(Section):
     )
     objective: Literal["operator", "society"] = setting(
         "operator",
-        "operator connects who pays. society connects where the network is cheaper than own "
-        "heating",
+        "operator connects who pays. society connects where the network is cheaper than "
+        "individual heating",
     )
 
 
@@ -87,12 +87,14 @@ class Tariff(Section):
 
 
 class Alternative(Section):
-    """Each building's own heating. What is not set is that of its `kind`."""
+    """Each building's individual heating. What is not set is that of its `kind`."""
 
     kind: Literal["heat_pump", "gas_boiler", "biomass_boiler"] = setting(
-        "heat_pump", "Each building's own heating: heat_pump, gas_boiler or biomass_boiler"
+        "heat_pump", "Each building's individual heating: heat_pump, gas_boiler or biomass_boiler"
     )
-    invest_eur_kw: NotNegative | None = setting(None, "Of own heating; by default that of its kind")
+    invest_eur_kw: NotNegative | None = setting(
+        None, "Of individual heating; by default that of its kind"
+    )
     maintenance_share: Fraction | None = setting(None, "A year; by default that of its kind")
     lifetime_years: Years | None = setting(None, "By default that of its kind")
     efficiency: Positive | None = setting(
@@ -114,7 +116,7 @@ class Emissions(Section):
         0.24,
         "CO₂ of plants with no figure of their own. The default is for natural gas, by the GEG",
     )
-    price_eur_t: NotNegative = setting(0, "Of CO₂, for the network and for own heating")
+    price_eur_t: NotNegative = setting(0, "Of CO₂, for the network and for individual heating")
 
 
 class Demand(Section):

@@ -31,6 +31,11 @@ class RoutingSettings(Section):
         True, "In global routing, a pipe needs every pipe before it. They change only the time"
     )
 
+    @property
+    def fixes_a_line(self) -> bool:
+        given = (self.cost_slope, self.cost_intercept, self.loss_slope, self.loss_intercept)
+        return any(value is not None for value in given)
+
 
 def _rising_points(points: object) -> object:
     """One message for every fault of a cost curve."""

@@ -68,7 +68,9 @@ class PipeSettings(Section):
     ground_w_mk: Positive = setting(1.5, "Its conductivity. The default is for moist soil")
     return_losses: bool = setting(True, "The return loses heat too")
     taper: bool = setting(
-        True, "The method discrete makes no new pipe wider than the new pipe that alone feeds it"
+        True,
+        "The method discrete makes no new pipe wider than the new pipe that alone feeds it, and "
+        "never changes back to an earlier family of pipe",
     )
     fittings_pressure_share: Annotated[Number, Field(ge=0, le=2)] = setting(
         0,

@@ -26,7 +26,7 @@ class HeatPrices:
     def least_eur_kw(self) -> Floats:
         return np.asarray(self.eur_kw.min(axis=1))
 
-    def relaxed(self, problem: HeatFlowProblem) -> HeatFlowProblem:
+    def without_capacities(self, problem: HeatFlowProblem) -> HeatFlowProblem:
         """The same model without capacities."""
         sources, edges = problem.sources, problem.edges
         unlimited = np.full(len(sources.node), np.inf)

@@ -134,7 +134,7 @@ class ChainFormulation:
             slopes = (edges.slope_eur * (fullest == period))[chain.edges] * chain.sense
             slopes[len(slopes) - mode.reach[1] :] *= -1  # those are fed from the far end
             at_0, at_1 = (slopes @ chain.inflows_kw(period, mode, kw) for kw in (0.0, 1.0))
-            fixed_eur = edges.fixed_eur[chain.reached(mode)].sum() if period == 0 else 0.0
+            fixed_eur = edges.fixed_eur[chain.built_edges(mode)].sum() if period == 0 else 0.0
             pairs[row] = fixed_eur + at_0, at_1 - at_0
         cost = self._affine(pairs).summed_by(table.chain, len(self.chains))
         self.milp.at_most("sized_pipe_by_pipe", cost, self.chain_eur, short)
@@ -160,7 +160,7 @@ class ChainFormulation:
         for row in np.flatnonzero(self.chosen.at(values) > 0.5).tolist():
             chain, period, mode = self.chains[table.chain[row]], table.period[row], table.modes[row]
             inflow_kw[period, chain.edges] = chain.inflows_kw(period, mode, flow_kw[row])
-            built[chain.reached(mode)] = True
+            built[chain.built_edges(mode)] = True
         plant_kw = np.maximum([heat.at(values) for heat in self.plant_flows], 0.0)
         unfold(self.core, connected, built, inflow_kw)
         return Plan(self.problem, built, connected, inflow_kw, plant_kw)

@@ -134,7 +134,7 @@ class Chain:
         gap = np.zeros(len(self.edges) - sum(mode.reach))
         return np.asarray(np.r_[left, gap, -right[::-1]] * self.sense)
 
-    def reached(self, mode: Mode) -> Ints:
+    def built_edges(self, mode: Mode) -> Ints:
         """The edges that a mode builds."""
         return np.delete(self.edges, slice(mode.reach[0], len(self.edges) - mode.reach[1]))
 

@@ -35,8 +35,8 @@ class Core:
     folds: list[tuple[int, int, int]] = field(default_factory=list)
 
 
-def folded(problem: HeatFlowProblem) -> Core:
-    core, edges = _unfolded(problem), problem.edges
+def fold_dead_ends(problem: HeatFlowProblem) -> Core:
+    core, edges = _whole_core(problem), problem.edges
     forest, dead = dead_ends(problem.node_count, edges.start, edges.end, problem.sources.node)
     cheapest_eur = problem.sources.heat_eur.min(axis=1)
     stays = np.zeros(problem.node_count, dtype=bool)  # something behind it did not fold
@@ -74,7 +74,7 @@ def _fold_certain(core: Core, forest: Forest, dead: Flags) -> Flags:
     return plain
 
 
-def _unfolded(problem: HeatFlowProblem) -> Core:
+def _whole_core(problem: HeatFlowProblem) -> Core:
     sinks = problem.sinks
     options: dict[int, list[Option]] = {}
     for consumer in np.flatnonzero(sinks.optional).tolist():

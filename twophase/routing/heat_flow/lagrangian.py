@@ -28,7 +28,7 @@ from twophase.routing.heat_flow.commodities import (
 )
 from twophase.routing.heat_flow.reduced import ReducedProblem
 from twophase.routing.heat_flow.steiner import SteinerRelaxation
-from twophase.routing.search import paced
+from twophase.routing.steps import pace_schedule
 
 MOST_MULTIPLIERS = 20_000_000
 # The first and the last step, as shares of an arc's price; and the same after dual ascent.
@@ -133,7 +133,7 @@ class LagrangianBound:
         ways = Ways(tail[arcs], head[arcs], *(f.astype(np.float32) for f in figures))
         return ways, arcs, plain_eur_kw
 
-    def raised(
+    def raise_bound(
         self, steps: int, deadline: float, steiner: SteinerRelaxation | None = None
     ) -> Raised:
         """The best bound. Where chains hold no loads, dual ascent on `steiner` can start it."""
@@ -141,7 +141,7 @@ class LagrangianBound:
         self._start(steiner)
         best, mean = -np.inf, np.zeros(len(modes.choice))
         lengths = np.geomspace(*(_SHARES_AFTER_ASCENT if steiner else _STEP_SHARES), steps)
-        for share in paced(lengths.tolist(), "Raising the bound", deadline):
+        for share in pace_schedule(lengths.tolist(), "Raising the bound", deadline):
             find_ways(self.ways, self.multipliers, self.distance, self.last_arc)
             bound, chosen = self._choose(_SOFTNESS * share * self.typical_eur)
             best, mean = max(best, bound), mean + _AVERAGING * (chosen - mean)

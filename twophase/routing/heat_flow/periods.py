@@ -10,13 +10,14 @@ from twophase.model.arrays import Flags, Floats, sum_by
 from twophase.routing.plan import Plan
 from twophase.routing.start import Effort, flow_graph, searched_plan
 from twophase.routing.swaps import FlowGraph
+from twophase.supply.merit_order import merit_order_heat
 
 _STILL_COUNTED = 0.05  # of the cost of carrying heat in a pipe that is paid for: for its losses
 
 
 def over_periods(peak: Plan, deadline: float, effort: Effort) -> Plan:
     """The best of a plan for the peak, its own dispatch, and that with its plants linked."""
-    plans = [peak, _dispatched(peak, peak.built, deadline)]
+    plans = [peak, _dispatch_periods(peak, peak.built, deadline)]
     if (transfer_kw := _transfers_kw(peak)).any():
         problem, count = peak.problem, len(peak.problem.edges)
         graph = flow_graph(problem, problem.node_load_kw(peak.connected).max(axis=0))
@@ -31,7 +32,7 @@ def over_periods(peak: Plan, deadline: float, effort: Effort) -> Plan:
             0.5 * (peak.built | mains) + 0.5 * mains,
             graph,
         )
-        plans.append(_dispatched(linked, linked.built | mains[:count], deadline))
+        plans.append(_dispatch_periods(linked, linked.built | mains[:count], deadline))
     return min(plans, key=lambda plan: (not plan.within_capacity, plan.objective_eur))
 
 
@@ -51,9 +52,9 @@ def _transfers_kw(peak: Plan) -> Floats:
     problem, edges, sources = peak.problem, peak.problem.edges, peak.problem.sources
     order = np.argsort(sources.heat_eur.sum(axis=0), stable=True)
     order = order[(sources.standing_kw + peak.added_kw)[order] > 0]
-    given_kw, total_kw = peak.plant_kw[:, order], peak.plant_kw.sum(axis=1, keepdims=True)
-    cheapest_kw = np.minimum((sources.standing_kw + peak.added_kw)[order].cumsum(), total_kw)
-    relieved_kw = given_kw - np.diff(cheapest_kw, prepend=0.0, axis=1)  # by period and plant
+    capacity_kw = (sources.standing_kw + peak.added_kw)[order]
+    cheapest_kw = merit_order_heat(peak.plant_kw.sum(axis=1), capacity_kw, np.arange(len(order)))
+    relieved_kw = peak.plant_kw[:, order] - cheapest_kw  # by period and plant
     saved_eur = (relieved_kw * sources.heat_eur[:, order]).sum()
     weight = edges.fixed_eur * ~peak.built + edges.slope_eur * abs(relieved_kw).max(initial=0.0)
     closed = (edges.capacity_kw <= 0) | problem.no_exit[edges.start] | problem.no_exit[edges.end]
@@ -75,7 +76,7 @@ def _transfers_kw(peak: Plan) -> Floats:
     )
 
 
-def _dispatched(peak: Plan, usable: Flags, deadline: float) -> Plan:
+def _dispatch_periods(peak: Plan, usable: Flags, deadline: float) -> Plan:
     """On these edges. One that any period needs is built, and so loses heat in all of them."""
     plan = _period_by_period(peak, usable, deadline)
     if (plan.inflow_kw[:, plan.built] == 0).any():

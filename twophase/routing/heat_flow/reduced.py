@@ -6,13 +6,13 @@ import numpy as np
 
 from twophase.model.arrays import Flags, Floats
 from twophase.routing.heat_flow.chains import ModeTable, chains_of
-from twophase.routing.heat_flow.folding import Core, folded
+from twophase.routing.heat_flow.folding import Core, fold_dead_ends
 from twophase.routing.problem import HeatFlowProblem
 
 
 class ReducedProblem:
     def __init__(self, problem: HeatFlowProblem, with_loads: bool = True) -> None:
-        self.problem, self.core = problem, folded(problem)
+        self.problem, self.core = problem, fold_dead_ends(problem)
         self.chains, self.meeting = chains_of(self.core, with_loads), _can_bind(self.core)
         self.ends = np.array([chain.ends for chain in self.chains], dtype=int).reshape(-1, 2)
         self.options = [(node, o) for node, here in self.core.options.items() for o in here]
@@ -39,7 +39,7 @@ class ReducedProblem:
         """How fully some shares of the modes build each edge."""
         shares, table = (~self.core.kept).astype(float), self.table
         for row in np.flatnonzero((chosen > 0) & (table.period == 0)).tolist():
-            shares[self.chains[table.chain[row]].reached(table.modes[row])] += chosen[row]
+            shares[self.chains[table.chain[row]].built_edges(table.modes[row])] += chosen[row]
         return shares
 
 

@@ -25,8 +25,8 @@ from twophase.routing.plan import Plan
 from twophase.routing.problem import HeatFlowProblem
 from twophase.routing.proof import Proof
 from twophase.routing.route import Route
-from twophase.routing.search import Step, run_steps
 from twophase.routing.start import Effort, searched_plan
+from twophase.routing.steps import Step, run_steps
 from twophase.routing.task import Formulation, RoutingTask
 from twophase.solvers.milp import Solved
 from twophase.solvers.outcome import Outcome
@@ -152,7 +152,7 @@ class HeatFlowSearch:
         self.proof.timed_out |= time.monotonic() > self.task.deadline
         return self.proof.best or self.first
 
-    def _searched(
+    def _search_plan(
         self, connected: Flags, deadline: float, effort: Effort, hint: Floats | None = None
     ) -> Plan:
         plan = searched_plan(self.problem, connected, deadline, effort, hint)
@@ -169,7 +169,7 @@ class HeatFlowSearch:
                 self.proof.offer(plan)
 
     def _start(self, deadline: float) -> None:
-        self.first = self._searched(
+        self.first = self._search_plan(
             self.problem.sinks.required, deadline, Effort(), self._earlier()
         )
         self._offer(self.first)
@@ -190,17 +190,17 @@ class HeatFlowSearch:
         self.proof.raise_bound(self.ascent.bound_eur)
         if self.problem.sinks.optional.any():
             self._offer(
-                self._searched(self.ascent.connected, deadline, Effort(), self._saturated())
+                self._search_plan(self.ascent.connected, deadline, Effort(), self._paid_shares())
             )
 
-    def _saturated(self) -> Floats:
+    def _paid_shares(self) -> Floats:
         """By edge: how nearly dual ascent has paid for it."""
         paid = 1 - ratio(self.ascent.reduced_eur, self.steiner.cost_eur)
         return max_by(self.steiner.edge, paid, len(self.problem.edges), empty=0.0)
 
     def _anneal(self, deadline: float) -> None:
         connected, efforts = self.ascent.connected, map(self._effort, _TEMPERATURES, range(2))
-        annealings = [partial(self._searched, connected, deadline, effort) for effort in efforts]
+        annealings = [partial(self._search_plan, connected, deadline, effort) for effort in efforts]
         tasks: list[Callable[[], Any]] = [partial(self._lagrangian, deadline), *annealings]
         self.raised, *plans = side_by_side(tasks)
         self._offer(*plans)
@@ -217,16 +217,18 @@ class HeatFlowSearch:
             or not 0 < commodities * arcs <= MOST_MULTIPLIERS
         ):
             return None
-        bound = LagrangianBound(ReducedProblem(self.prices.relaxed(problem), not self.sparse))
+        bound = LagrangianBound(
+            ReducedProblem(self.prices.without_capacities(problem), not self.sparse)
+        )
         if not 0 < bound.size <= MOST_MULTIPLIERS:
             return None
-        return bound.raised(
+        return bound.raise_bound(
             _count(_STEPS, bound.size), deadline, self.steiner if self.sparse else None
         )
 
     def _follow(self, deadline: float) -> None:
         assert self.raised is not None
-        search = partial(self._searched, self.raised.connected, deadline, hint=self.raised.built)
+        search = partial(self._search_plan, self.raised.connected, deadline, hint=self.raised.built)
         efforts = (self._effort(t / 4, seed) for seed, t in enumerate(_TEMPERATURES, start=2))
         self._offer(*side_by_side([partial(search, effort) for effort in efforts]))
 
@@ -240,7 +242,7 @@ class HeatFlowSearch:
             tries, before = _count(_ASCENTS, len(self.steiner.edge)), self.proof.gap
             seeds = (2 * number, 2 * number + 1)
             ascents = side_by_side(
-                [partial(self.steiner.improved, self.ascent, tries, s) for s in seeds]
+                [partial(self.steiner.improve_ascent, self.ascent, tries, s) for s in seeds]
             )
             self.ascent = max(ascents, key=lambda ascent: ascent.bound_eur)
             self.proof.raise_bound(min(self.ascent.bound_eur, best.objective_eur))
@@ -284,7 +286,7 @@ class HeatFlowSearch:
         assert self.relaxed is not None
         hint = self.reduced.built_shares(self.model.chosen.at(self.relaxed))
         effort = self._effort(_TEMPERATURES[1] / 4, 4) if self.large else Effort()
-        self._offer(self._searched(self.model.consumers(self.relaxed), deadline, effort, hint))
+        self._offer(self._search_plan(self.model.consumers(self.relaxed), deadline, effort, hint))
 
     def _branch(self, deadline: float) -> None:
         model, proof = self.model, self.proof

@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from twophase.graph.dual_ascent import Arcs, Ledger, ascend
+from twophase.graph.dual_ascent import Arcs, Ledger, ascend, no_ledger
 from twophase.graph.forest import behind_bridges, spanning_forest
 from twophase.graph.matrices import sparse
 from twophase.model.arrays import Flags, Floats, Ints, best_by, max_by
@@ -82,27 +82,25 @@ class SteinerRelaxation:
 
     def ascent(self, ledger: Ledger | None = None) -> Ascent:
         count = len(self.terminal)
-        return self._ascended(self.cost_eur.copy(), np.zeros(count), np.ones(count), ledger)
+        return self._ascend_from(self.cost_eur.copy(), np.zeros(count), np.ones(count), ledger)
 
-    def improved(self, best: Ascent, tries: int, seed: int) -> Ascent:
+    def improve_ascent(self, best: Ascent, tries: int, seed: int) -> Ascent:
         """Scale the dual solution down, and ascend again with the terminals in another order."""
         random = np.random.default_rng(seed)
         for _ in tracked(range(tries), "Raising the bound"):
             reduced_eur = best.reduced_eur + (1 - _KEPT) * (self.cost_eur - best.reduced_eur)
             rank = random.lognormal(0.0, random.choice(_DISORDER), len(self.terminal))
-            other = self._ascended(reduced_eur, _KEPT * best.raised_eur, rank)
+            other = self._ascend_from(reduced_eur, _KEPT * best.raised_eur, rank)
             best = other if other.bound_eur > best.bound_eur else best
         return best
 
-    def _ascended(
+    def _ascend_from(
         self, reduced_eur: Floats, raised_eur: Floats, rank: Floats, ledger: Ledger | None = None
     ) -> Ascent:
         problem, arcs = self.problem, Arcs(self.tail, self.head, reduced_eur)
         rooted = np.zeros(problem.node_count, dtype=bool)
         rooted[problem.sources.node] = True
-        spare = Ledger(
-            np.full(len(rank), -1), np.full(len(self.edge), -1), np.zeros((1, 1), np.float32)
-        )
+        spare = no_ledger(len(rank), len(self.edge))
         raised_eur = raised_eur + ascend(
             arcs, rooted, self.terminal, self.prize_eur - raised_eur, rank, ledger or spare
         )

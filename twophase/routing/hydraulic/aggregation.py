@@ -9,7 +9,7 @@ from twophase.model.arrays import Flags, Floats, sum_by
 from twophase.routing.hydraulic.problem import HydraulicProblem, Origin
 
 
-def aggregated(problem: HydraulicProblem) -> HydraulicProblem:
+def aggregate_network(problem: HydraulicProblem) -> HydraulicProblem:
     return _without_series(_without_leaves(problem))
 
 
@@ -33,17 +33,17 @@ def _without_leaves(problem: HydraulicProblem) -> HydraulicProblem:
     first = np.where(folded & ~folded[forest.parent], forest.parent, 0)
     root = np.where(folded, np.rint(forest.ahead(first)), np.arange(count)).astype(int)
 
-    def gathered(combine: np.ufunc, values: Floats, empty: float) -> Floats:
+    def gather(combine: np.ufunc, values: Floats, empty: float) -> Floats:
         at_roots = np.full(flow.shape, empty)
         combine.at(at_roots, root, values)
         return at_roots
 
     lumped = replace(
         nodes,
-        draw_kg_s=gathered(np.add, nodes.draw_kg_s, 0.0),
-        beyond_kpa=gathered(np.maximum, nodes.beyond_kpa + below_kpa, -np.inf),
-        ceiling_kpa=gathered(np.minimum, nodes.ceiling_kpa + below_kpa, np.inf),
-        floor_kpa=gathered(np.maximum, nodes.floor_kpa - below_kpa, -np.inf),
+        draw_kg_s=gather(np.add, nodes.draw_kg_s, 0.0),
+        beyond_kpa=gather(np.maximum, nodes.beyond_kpa + below_kpa, -np.inf),
+        ceiling_kpa=gather(np.minimum, nodes.ceiling_kpa + below_kpa, np.inf),
+        floor_kpa=gather(np.maximum, nodes.floor_kpa - below_kpa, -np.inf),
     )
     kept = ~np.isin(np.arange(len(edges)), edge)
     fixed_kg_s = sum_by(edge, flow[gone].max(axis=1), len(edges))
@@ -56,14 +56,14 @@ def _without_series(problem: HydraulicProblem) -> HydraulicProblem:
     edges, origin = problem.edges, problem.origin
     first, sign = np.arange(len(edges)), np.ones(len(edges))
     start, end = edges.start.copy(), edges.end.copy()
-    passed = _passed(problem)
+    passed = _pass_through_nodes(problem)
     for series in in_series(start, end, passed[start] | passed[end], passed):
         lead = series.edges[0]
         first[series.edges], sign[series.edges] = lead, series.sense
         start[lead], end[lead] = series.nodes[[0, -1]]
     kept, row = np.unique(first, return_inverse=True)
 
-    def gathered(combine: np.ufunc, values: Floats, empty: float = 0.0) -> Floats:
+    def gather(combine: np.ufunc, values: Floats, empty: float = 0.0) -> Floats:
         by_row = np.full((len(kept), *values.shape[1:]), empty)
         combine.at(by_row, row, values)
         return by_row
@@ -72,16 +72,16 @@ def _without_series(problem: HydraulicProblem) -> HydraulicProblem:
         edges.take(kept),
         start=start[kept],
         end=end[kept],
-        length_m=gathered(np.add, edges.length_m),
-        capacity_kg_s=gathered(np.minimum, edges.capacity_kg_s, np.inf),
-        resistance=gathered(np.add, edges.resistance),
-        offset_kpa=gathered(np.add, sign[:, None] * edges.offset_kpa),
+        length_m=gather(np.add, edges.length_m),
+        capacity_kg_s=gather(np.minimum, edges.capacity_kg_s, np.inf),
+        resistance=gather(np.add, edges.resistance),
+        offset_kpa=gather(np.add, sign[:, None] * edges.offset_kpa),
     )
     moved = Origin(np.r_[row, -1][origin.edge], np.r_[sign, 1][origin.edge], origin.fixed_kg_s)
     return replace(problem, edges=joined, origin=moved)
 
 
-def _passed(problem: HydraulicProblem) -> Flags:
+def _pass_through_nodes(problem: HydraulicProblem) -> Flags:
     """The nodes between two plain existing pipes, whose pressure bounds their neighbours imply."""
     edges, nodes, count = problem.edges, problem.nodes, len(problem.nodes)
     here, there = np.r_[edges.start, edges.end], np.r_[edges.end, edges.start]

@@ -12,7 +12,7 @@ from twophase.routing.hydraulic.formulation import HydraulicFormulation, Solutio
 from twophase.routing.hydraulic.pressure_check import PressureCheck
 from twophase.routing.hydraulic.reduced import ReducedNetwork
 from twophase.routing.proof import Proof, gap_scale_eur
-from twophase.routing.search import Step, run_steps, share_of_time
+from twophase.routing.steps import Step, run_steps, share_of_time
 from twophase.solvers.milp import Solved
 from twophase.solvers.outcome import Outcome
 
@@ -57,7 +57,7 @@ class HydraulicSearch:
             return bool(self.relaxed and not in_mesh and len(model.connectivity.streets))
 
         def worth_branching() -> bool:
-            return not (proof.stopped or self._settled())
+            return not (proof.stopped or self._is_settled())
 
         def completing(streets: Callable[[], Flags]) -> Callable[[float], None]:
             return lambda deadline: self.complete(streets(), deadline)
@@ -211,7 +211,7 @@ class HydraulicSearch:
     def _rebuild_loops(self, deadline: float) -> None:
         self._open_loops(deadline, rebuilding=True)
 
-    def _settled(self) -> bool:
+    def _is_settled(self) -> bool:
         """It has a solution, and no branching will follow."""
         return bool(self.proof.best and (self.proof.stopped or self.outworked))
 
@@ -221,7 +221,7 @@ class HydraulicSearch:
             self.lead_eur = lead_eur  # a closer bound will do, and comes cheaper than pressures
             return
         self.lead_eur = 0.0
-        if pending is None or time.monotonic() >= deadline or self._settled():
+        if pending is None or time.monotonic() >= deadline or self._is_settled():
             return
         for case in self.check.violated_cases(pending):
             self.model.add_pressures(case)

@@ -25,12 +25,12 @@ class Connectivity:
         self.group = connected_components(len(problem.nodes), edges.start[laid], edges.end[laid])
         self.streets: Ints = np.flatnonzero(decisions.meshed & edges.new)
         self.ends = self.group[np.r_[edges.start[self.streets], edges.end[self.streets]]]
-        self.fed = self._fed()
+        self.fed = self._fed_shares()
         roots = {frozenset(self.group[problem.plants.node[on]].tolist()) for on in running.T}
         least = [sorted(each) for each in roots if not any(other < each for other in roots)]
         self.trees = [self._tree(each) for each in sorted(least)]
 
-    def _fed(self) -> Linear:
+    def _fed_shares(self) -> Linear:
         decisions, count = self.decisions, int(self.group.max()) + 1
         pairs = [(node, column) for node, each in decisions.hanging.items() for column in each]
         node, column = np.array(pairs, dtype=int).reshape(-1, 2).T

@@ -1,7 +1,5 @@
 """From a district to the hydraulic model's data. Prices are those of the heat-flow model."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from twophase.economics.investment import annuity
@@ -11,7 +9,6 @@ from twophase.model.arrays import Flags, Floats, sum_by
 from twophase.model.cases import load_cases
 from twophase.model.district import District
 from twophase.physics.sizes import equivalent_length_m
-from twophase.routing.generation import CapacityCost
 from twophase.routing.heat_data import heat_flow_problem
 from twophase.routing.hydraulic.linearised import LinearisedCase
 from twophase.routing.hydraulic.problem import (
@@ -25,6 +22,7 @@ from twophase.routing.hydraulic.problem import (
 )
 from twophase.routing.task import RoutingTask
 from twophase.simulation.limits import GRADIENT, case_settings
+from twophase.supply.capacity_cost import CapacityCost
 
 _MOST_PERIODS = 3  # each is a further set of flows; the simulation checks all
 
@@ -32,14 +30,12 @@ _MOST_PERIODS = 3  # each is a further set of flows; the simulation checks all
 def expansion_prices(district: District) -> Prices:
     """With the paper's financing, and its reward: what is left of a sale once the heat is paid."""
     expansion, rate = district.settings.expansion, district.settings.economics.interest_rate
-    if expansion.reward_eur_kwh is not None:
-        free = replace(district.plants, heat_cost_eur_kwh=np.zeros(len(district.plants)))
-        rewarded = {
-            "economics": {"heat_price_eur_kwh": expansion.reward_eur_kwh, "heat_pump_eur_kwh": 0}
-        }
-        district = replace(district, plants=free).with_settings(rewarded)
-    debt = expansion.debt_share  # the equity is written off evenly
-    return Prices.of(district, lambda years: debt * annuity(rate, years) + (1 - debt) / years)
+    reward_eur_kwh, debt = expansion.reward_eur_kwh, expansion.debt_share
+    if reward_eur_kwh is not None:
+        district = district.with_settings({"economics.heat_price_eur_kwh": reward_eur_kwh})
+    # The equity is written off evenly.
+    prices = Prices.of(district, lambda years: debt * annuity(rate, years) + (1 - debt) / years)
+    return prices if reward_eur_kwh is None else prices.with_free_heat()
 
 
 class HydraulicData:

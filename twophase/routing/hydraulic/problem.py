@@ -12,7 +12,7 @@ import numpy as np
 
 from twophase.graph.forest import Forest, dead_ends, in_loops
 from twophase.model.arrays import Flags, Floats, Ints
-from twophase.routing.generation import CapacityCost
+from twophase.supply.capacity_cost import CapacityCost
 
 KPA = 1e3
 

@@ -9,7 +9,7 @@ import pandas as pd
 from twophase.model.arrays import Flags, Floats, ratio, sum_by
 from twophase.model.units import KW
 from twophase.progress import log
-from twophase.routing.hydraulic.aggregation import aggregated
+from twophase.routing.hydraulic.aggregation import aggregate_network
 from twophase.routing.hydraulic.data import HydraulicData
 from twophase.routing.hydraulic.formulation import HydraulicFormulation, Solution
 from twophase.routing.hydraulic.pressure_check import PressureCheck
@@ -24,12 +24,12 @@ class ReducedNetwork:
     def __init__(self, task: RoutingTask, streets: Flags) -> None:
         self.whole, self.streets = task.district, streets
         self.district = replace(self.whole, pipes=self.whole.pipes.take(streets))
-        task = task.corrected(pipe_kg_s=task.corrections.pipe_kg_s[streets])
+        task = task.with_corrections(pipe_kg_s=task.corrections.pipe_kg_s[streets])
         self.task = replace(task, district=self.district)
         data = HydraulicData(self.task)
         self.heat, self.problem = data.heat, data.problem()
         if self.whole.settings.expansion.aggregate_network:
-            self.problem = aggregated(self.problem)
+            self.problem = aggregate_network(self.problem)
         log.info(
             f"Routing: {len(self.whole.pipes):,} pipes reduce to {len(self.problem.edges):,} "
             f"edges, in {self.problem.case_count} load case(s)"

@@ -17,7 +17,7 @@ from twophase.routing.hydraulic.pruning import on_shortest_paths
 from twophase.routing.hydraulic.reduced import ReducedNetwork
 from twophase.routing.hydraulic.target import targets_pa_m
 from twophase.routing.route import Route, RoutingReport
-from twophase.routing.search import Step, run_steps
+from twophase.routing.steps import Step, run_steps
 from twophase.routing.task import Corrections, Formulation, RoutingTask
 from twophase.solvers.milp import Milp, Solved
 from twophase.solvers.outcome import Outcome

@@ -7,8 +7,8 @@ import numpy as np
 from twophase.model.arrays import Flags, Floats
 from twophase.routing.plan import Plan
 from twophase.routing.problem import HeatFlowProblem
-from twophase.routing.search import share_of_time
 from twophase.routing.start import searched_plan
+from twophase.routing.steps import share_of_time
 
 _INSIDE = 0.993  # of the capacities, because the hydraulic model keeps a margin of its own
 

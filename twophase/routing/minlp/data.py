@@ -15,13 +15,13 @@ from twophase.model.units import BAR, KW
 from twophase.physics import pipe
 from twophase.physics.sizes import with_catalogue_sizes
 from twophase.physics.temperatures import DesignPoint
-from twophase.routing.generation import CapacityCost
 from twophase.routing.minlp.fits import FrictionFit, Span, ThermalFit, friction_fit, thermal_fit
 from twophase.routing.minlp.tree import RootedDistrict
 from twophase.routing.task import RoutingTask
-from twophase.simulation.dispatch_merit import MARGIN
 from twophase.simulation.limits import MAX_PRESSURE, MIN_PRESSURE
 from twophase.simulation.network import Network
+from twophase.supply.capacity_cost import CapacityCost
+from twophase.supply.dispatch_merit import MARGIN
 
 _LEAST_CONDUCTANCE_W_K = 1e-3  # below this, a pipe counts as losing nothing
 _LEAST_FLOW_KG_S = 1e-6

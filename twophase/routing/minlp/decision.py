@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from twophase.model.arrays import Flags, Floats
+from twophase.model.arrays import Flags, Floats, scattered
 from twophase.model.cases import load_cases
 from twophase.physics.temperatures import DesignPoint
 from twophase.routing.minlp.data import MinlpData
 from twophase.routing.route import Route, RoutingReport
 from twophase.simulation.network import Network
-from twophase.simulation.run import Simulation, simulate_cases
+from twophase.simulation.result import Simulation
+from twophase.supply.load_cases import simulate_cases
 
 _NUDGES_K = 0.002 * 3.0 ** np.arange(7)  # up to 1.5 K, far more than the fits are off
 _SCAN_POINTS, _SCAN_ROUNDS = 5, 3  # a grid, then halvings: about 2 K in all
@@ -56,14 +57,14 @@ class Decision:
         coolest_k = tree.plant_k[self.connected].max(initial=tree.coolest_k)
         return tree.ambient_c + float(coolest_k), tree.ambient_c + tree.hottest_k
 
-    def nudged(self) -> "Decision":
+    def nudge_supply(self) -> "Decision":
         """At the nearest supply temperature that holds, should the margins have been too small."""
         steps_k = np.r_[0.0, np.outer(_NUDGES_K, [1, -1]).ravel()]
         nearby_c = np.clip(self.supply_c + steps_k, *self.supply_range_c())
         trials = map(self.at, dict.fromkeys(nearby_c.tolist()))
         return next((trial for trial in trials if trial.holds), self)
 
-    def scanned(self) -> "Decision":
+    def scan_supply(self) -> "Decision":
         """At the best of a few supply temperatures. It needs no solver, and proves nothing."""
         low, high = self.supply_range_c()
         grid_c, step = np.linspace(low, high, _SCAN_POINTS, retstep=True)
@@ -74,7 +75,7 @@ class Decision:
             best = min([best, *map(self.at, beside_c)], key=lambda trial: trial.rank)
         return best
 
-    def settled(self) -> "Decision":
+    def settle_supply(self) -> "Decision":
         """With nobody to serve, any temperature is as good, and the district's own stays."""
         if self.connected.any():
             return self
@@ -88,9 +89,9 @@ class Decision:
         return Route(
             pipes=pipes,
             consumers=self.connected,
-            flow_kg_s=_spread(abs(peak.flow_kg_s), pipes),
-            plant_heat_w=_spread(peak.plant_heat_w, tree.plants),
-            added_w=_spread(self.simulation.added_w, tree.plants),
+            flow_kg_s=scattered(abs(peak.flow_kg_s), pipes),
+            plant_heat_w=scattered(peak.plant_heat_w, tree.plants),
+            added_w=scattered(self.simulation.added_w, tree.plants),
             report=report,
             supply_c=float(self.supply_c),
         )
@@ -99,10 +100,4 @@ class Decision:
 def required_only(data: MinlpData) -> Decision:
     """The fallback when the solver has no decision."""
     tree, none_w = data.tree, np.zeros(len(data.district.plants))
-    return Decision(data, tree.required, tree.ambient_c + tree.hottest_k, none_w).scanned()
-
-
-def _spread(values: Floats, rows: Flags) -> Floats:
-    whole = np.zeros(len(rows))
-    whole[rows] = values
-    return whole
+    return Decision(data, tree.required, tree.ambient_c + tree.hottest_k, none_w).scan_supply()

@@ -17,10 +17,10 @@ from twophase.model.arrays import given_or
 from twophase.model.units import BAR, GRAVITY_M_S2, KW
 from twophase.physics import pipe
 from twophase.physics.pipe import Value
-from twophase.routing.generation import CapacityCost
 from twophase.routing.minlp.data import MinlpData, PipeLine
 from twophase.routing.minlp.objective import annual_eur
 from twophase.simulation.pressure import min_pressure_pa
+from twophase.supply.capacity_cost import CapacityCost
 
 # Branch on the decisions first. Once they are fixed, every other variable follows by propagation.
 _CONSUMERS_FIRST, _THEN_PIPES, _THEN_SUPPLY = 30, 20, 10
@@ -48,15 +48,15 @@ class MinlpFormulation:
         self._pump()
         self.scip.setObjective(annual_eur(self))
 
-    def _numbered(self, name: str) -> str:
+    def _unique_name(self, name: str) -> str:
         self._counts[name] += 1
         return f"{name}({self._counts[name]})"
 
     def variable(self, name: str, low: float, high: float) -> Value:
         bounds = {side: b if np.isfinite(b) else None for side, b in (("lb", low), ("ub", high))}
-        return self.scip.addVar(self._numbered(name), **bounds)
+        return self.scip.addVar(self._unique_name(name), **bounds)
 
-    def _scaled(self, variable: Value) -> Value:
+    def _scale_variable(self, variable: Value) -> Value:
         """The same value as a multiple of a variable within ±1, whose powers stay in range."""
         low, high = variable.getLbOriginal(), variable.getUbOriginal()
         scale = max(-low, high, 1e-6)
@@ -67,12 +67,12 @@ class MinlpFormulation:
         return scale * unit
 
     def _binary(self, name: str, priority: int = 0) -> Value:
-        binary = self.scip.addVar(self._numbered(name), vtype="B")
+        binary = self.scip.addVar(self._unique_name(name), vtype="B")
         self.scip.chgVarBranchPriority(binary, priority)
         return binary
 
     def require(self, name: str, constraint: Value) -> None:
-        self.scip.addCons(constraint, self._numbered(name))
+        self.scip.addCons(constraint, self._unique_name(name))
 
     def _children(self, node: int) -> list[int]:
         return [child for child in self.data.trenches if self.tree.forest.parent[child] == node]
@@ -157,7 +157,7 @@ class MinlpFormulation:
         self.require("heat_lost", lost == flow * fall)
         factors = [flow, outlet, fall, lost]
         if self.data.settings.routing.polynomial_degree > 2:
-            factors = [self._scaled(factor) for factor in factors]
+            factors = [self._scale_variable(factor) for factor in factors]
         self.require("eq21_thermal_energy", line.fit.residual(*factors) == 0)
         if low == 0:
             # The loss goes by the logarithmic mean of the ends' temperatures. Linear bounds on it

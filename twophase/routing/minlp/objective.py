@@ -1,6 +1,6 @@
 """Equation (19) of Roland and Schmidt (2020), as a cost a year."""
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from pyscipopt import quicksum
@@ -8,17 +8,36 @@ from pyscipopt import quicksum
 from twophase.economics.items import Basis
 from twophase.economics.supply import LEAST_LIFT_K, one_over_cop, source_c
 from twophase.model.arrays import Floats
-from twophase.model.district import annual_kwh
+from twophase.model.district import District, annual_kwh
 from twophase.model.units import KW
 from twophase.physics.pipe import Value
-
-if TYPE_CHECKING:
-    from twophase.routing.minlp.formulation import MinlpFormulation
+from twophase.routing.minlp.data import MinlpData
+from twophase.routing.minlp.tree import RootedDistrict
 
 _MOST_SHARE = 10.0  # of electricity in heat: only a bound for the solver
 
 
-def annual_eur(model: "MinlpFormulation") -> Value:
+class Variables(Protocol):
+    """What the objective needs of the formulation."""
+
+    data: MinlpData
+    tree: RootedDistrict
+    district: District
+    built: dict[int, Value]
+    added_kw: dict[int, list[Value]]
+    heat_kw: dict[int, Value]
+    plant_k: Value
+    pump_kw: Value
+    loss_kw: Value
+
+    def variable(self, name: str, low: float, high: float) -> Value: ...
+
+    def require(self, name: str, constraint: Value) -> None: ...
+
+    def over_consumers(self, values: Floats) -> Value: ...
+
+
+def annual_eur(model: Variables) -> Value:
     data, prices = model.data, model.data.prices
     slopes = data.plant_limits[1].slopes_eur_kw
     pipes = quicksum(data.pipe_eur[node] * x for node, x in model.built.items())
@@ -30,7 +49,7 @@ def annual_eur(model: "MinlpFormulation") -> Value:
     return pipes + consumers + plants + pumping + _heat_eur(model) + _power_eur(model)
 
 
-def _heat_eur(model: "MinlpFormulation") -> Value:
+def _heat_eur(model: Variables) -> Value:
     """The peak's heat for the full-load hours, whose cost is linear, and what that misses."""
     district, case, prices = model.district, model.data.case, model.data.prices.by_basis
     delivered, lost = prices[Basis.HEAT_DELIVERED], prices[Basis.HEAT_LOST]
@@ -42,7 +61,7 @@ def _heat_eur(model: "MinlpFormulation") -> Value:
     return linear + _at_mean_price(model, delivered, more_kwh) + dearer
 
 
-def _at_mean_price(model: "MinlpFormulation", eur_kwh: Floats, kwh: Value) -> Value:
+def _at_mean_price(model: Variables, eur_kwh: Floats, kwh: Value) -> Value:
     """Of the plants, as they share the peak."""
     offered = eur_kwh[model.tree.plants]
     if np.ptp(offered) == 0 or not any(kwh.terms.values()):
@@ -60,7 +79,7 @@ def _at_mean_price(model: "MinlpFormulation", eur_kwh: Floats, kwh: Value) -> Va
     return eur
 
 
-def _power_eur(model: "MinlpFormulation") -> Value:
+def _power_eur(model: Variables) -> Value:
     """The heat pumps' electricity, which the paper has not. It has one price for all plants."""
     pumps = np.flatnonzero(model.district.plants.heat_pump & model.tree.plants).tolist()
     if not pumps:
@@ -75,7 +94,7 @@ def _power_eur(model: "MinlpFormulation") -> Value:
     return eur
 
 
-def _power_share(model: "MinlpFormulation", plant: int) -> Value:
+def _power_share(model: Variables, plant: int) -> Value:
     supply_c, share = (
         model.tree.ambient_c + model.plant_k,
         model.variable("power_share", 0.0, _MOST_SHARE),

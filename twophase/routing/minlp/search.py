@@ -14,7 +14,7 @@ from twophase.routing.minlp.sizes import one_size_up, provisional_sizes
 from twophase.routing.minlp.tree import RootedDistrict
 from twophase.routing.proof import Proof
 from twophase.routing.route import Route, RoutingReport
-from twophase.routing.search import Step, run_steps
+from twophase.routing.steps import Step, run_steps
 from twophase.routing.task import Formulation, RoutingTask
 from twophase.solvers.milp import Solved
 from twophase.solvers.outcome import Outcome
@@ -75,7 +75,7 @@ class MinlpSearch:
             gap_eur = 0.99 * self.task.gap * float(all_eur)
         self.proof.record(Solved(self.scip.run(gap_eur, deadline), bound=self.scip.bound_eur))
         if decision := self.scip.decision():
-            self.proof.offer(ValuedDecision(decision.nudged(), self.scip.objective_eur))
+            self.proof.offer(ValuedDecision(decision.nudge_supply(), self.scip.objective_eur))
 
     def route(self) -> Route:
         run_steps(self.steps(), lambda: self.proof.stopped, self.task.deadline)
@@ -83,7 +83,7 @@ class MinlpSearch:
         decision = best.decision if best and self.proof.done() else self._best_at_hand()
         if best is None or decision is not best.decision:
             report = self._simulated_report(decision)
-        decision = decision.settled()
+        decision = decision.settle_supply()
         return decision.route(replace(report, details=self._details(decision)))
 
     def _best_at_hand(self) -> Decision:
@@ -91,7 +91,7 @@ class MinlpSearch:
         best, other = self.proof.best, required_only(self.data)
         if best is None:
             return other
-        other = min(best.decision.scanned(), other, key=lambda decision: decision.rank)
+        other = min(best.decision.scan_supply(), other, key=lambda decision: decision.rank)
         misfit_eur = abs(best.objective_eur - best.decision.simulated_eur)
         no_worse = best.decision.rank <= (other.rank[0], other.rank[1] + misfit_eur)
         return best.decision if no_worse else other

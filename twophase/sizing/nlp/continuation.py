@@ -1,13 +1,14 @@
 """Solve the NLP through a penalization's stages, each from where the last one ended."""
 
 from dataclasses import dataclass, replace
+from math import inf
 
 import numpy as np
 
 from twophase.economics.items import Basis
 from twophase.model.arrays import Flags, Floats
 from twophase.progress import log
-from twophase.simulation.run import Simulation
+from twophase.simulation.result import Simulation
 from twophase.sizing.nlp.formulation import SizingNlp
 from twophase.sizing.nlp.penalization import Curves, Penalization, stages_of
 from twophase.sizing.nlp.windows import Windows
@@ -29,20 +30,23 @@ class Stage:
         return self.result.status
 
 
-def solved_stages(
+def solve_stages(
     problem: SizingProblem,
     start: Trial,
     windows: Windows,
     penalization: Penalization,
     solver: NlpSolver,
     mains: Flags | bool = True,
+    deadline: float = inf,
 ) -> list[Stage]:
     """Up to and including the first stage that does not converge."""
     schedule = stages_of(penalization)
     stages: list[Stage] = []
     for number, curves in enumerate(schedule, start=1):
         model = SizingNlp(problem, start, windows, curves, mains)
-        result = solver(model.nlp(), _start_point(model, windows, curves, stages))
+        result = solver(
+            replace(model.nlp(), deadline=deadline), _start_point(model, windows, curves, stages)
+        )
         log.info(
             f"Sizing: {penalization.name} NLP, stage {number} of {len(schedule)}: "
             f"{result.status} after {result.iterations} iterations"
@@ -73,7 +77,7 @@ def _start_point(
     return replace(point, x=moved, nearly_optimal=renamed)
 
 
-def simulated(problem: SizingProblem, start: Trial, stage: Stage) -> tuple[Simulation, float]:
+def simulate_stage(problem: SizingProblem, start: Trial, stage: Stage) -> tuple[Simulation, float]:
     """The simulation of a stage's continuous sizes from its dispatch, and their network cost."""
     network = start.simulation.peak.network.resized(stage.sizes.diameter_m, stage.sizes.loss_w_mk)
     peak = replace(start.simulation.peak, summed_plant_flow_kg_s=stage.plant_flow_kg_s)

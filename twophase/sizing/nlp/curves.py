@@ -32,13 +32,13 @@ class UnfitFunctionError(Exception):
 
 def curve_of(function: Callable[[Any], Any]) -> Curve:
     """Raises `UnfitFunctionError` unless the function runs smoothly from (0, 0) to (1, 1)."""
-    curve = _recorded(function)
+    curve = _record_curve(function)
     _check_values(curve)
     _check_smooth(curve)
-    return _continued(_with_finite_ends(curve))
+    return _continue_curve(_with_finite_ends(curve))
 
 
-def applied(curve: Curve, x: Any) -> Any:
+def apply_curve(curve: Curve, x: Any) -> Any:
     """The curve on each element of an MX vector.
 
     Replaying its operations on the whole vector is many times faster than CasADi's `map`.
@@ -62,7 +62,7 @@ def _graph(function: Callable[[Any], Any]) -> Curve:
     return casadi.Function("penalty", [x], [casadi.densify(casadi.SX(function(x)))])
 
 
-def _sampled(curve: Curve, at: Floats) -> Floats:
+def _sample_curve(curve: Curve, at: Floats) -> Floats:
     """Three rows: value, slope and curvature."""
     x = casadi.SX.sym("x")
     curvature, slope = casadi.hessian(curve(x), x)
@@ -70,7 +70,7 @@ def _sampled(curve: Curve, at: Floats) -> Floats:
     return np.asarray(three.map(len(at))(at).full())
 
 
-def _recorded(function: Callable[[Any], Any]) -> Curve:
+def _record_curve(function: Callable[[Any], Any]) -> Curve:
     """What fails for a number is wrong in itself; if only for a symbol, it has no derivative."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -94,7 +94,7 @@ def _recorded(function: Callable[[Any], Any]) -> Curve:
 
 def _check_values(curve: Curve) -> None:
     x = np.linspace(0, 1, 257)
-    values = _sampled(curve, x)[0]
+    values = _sample_curve(curve, x)[0]
     if (undefined := x[~np.isfinite(values)]).size:
         raise UnfitFunctionError(
             f"is not a finite number at x = {undefined[0]:.3g}",
@@ -122,7 +122,7 @@ def _breaks(curve: Curve, order: int) -> list[float]:
     low, high = _INSET, 1 - _INSET
     for _ in range(4):
         x = np.linspace(low, high, 256)
-        values, slopes = _sampled(curve, x)[order : order + 2]
+        values, slopes = _sample_curve(curve, x)[order : order + 2]
         with np.errstate(invalid="ignore"):
             unexplained = abs(np.diff(values) - np.diff(x) * (slopes[1:] + slopes[:-1]) / 2)
         worst = int(np.nan_to_num(unexplained, nan=np.inf).argmax())
@@ -132,7 +132,7 @@ def _breaks(curve: Curve, order: int) -> list[float]:
 
 def _with_finite_ends(curve: Curve) -> Curve:
     """The same, or its inner part stretched to fit, so that solvers get numbers at the bounds."""
-    finite = np.isfinite(_sampled(curve, np.array([0.0, 1.0]))).all(axis=0)
+    finite = np.isfinite(_sample_curve(curve, np.array([0.0, 1.0]))).all(axis=0)
     if finite.all():
         return curve
     low, high = np.where(finite, [0, 1], [_INSET, 1 - _INSET]).tolist()
@@ -141,11 +141,11 @@ def _with_finite_ends(curve: Curve) -> Curve:
     )
 
 
-def _continued(curve: Curve) -> Curve:
+def _continue_curve(curve: Curve) -> Curve:
     """Equation (17) looks outside 0 to 1. A side that does not keep rising becomes a tangent."""
     low = -_REACH if _rises(curve, -_REACH, 0.0) else 0.0
     high = 1 + _REACH if _rises(curve, 1.0, 1 + _REACH) else 1.0
-    below, above = _sampled(curve, np.array([low, high]))[1].tolist()
+    below, above = _sample_curve(curve, np.array([low, high]))[1].tolist()
     return _graph(
         lambda x: (
             curve(casadi.fmin(casadi.fmax(x, low), high))
@@ -156,5 +156,5 @@ def _continued(curve: Curve) -> Curve:
 
 
 def _rises(curve: Curve, low: float, high: float) -> bool:
-    sampled = _sampled(curve, np.linspace(low, high, 257))
+    sampled = _sample_curve(curve, np.linspace(low, high, 257))
     return bool(np.isfinite(sampled).all() and (np.diff(sampled[0]) > -1e-12).all())

@@ -16,7 +16,6 @@ from twophase.model.units import BAR, KW
 from twophase.physics import pipe
 from twophase.physics.pipe import Value
 from twophase.simulation.capacity import load_share, own_flows_kg_s
-from twophase.simulation.dispatch_merit import MARGIN
 from twophase.simulation.limits import (
     MAX_PRESSURE,
     MAX_TEMPERATURE,
@@ -34,6 +33,7 @@ from twophase.sizing.nlp.windows import Windows
 from twophase.sizing.problem import SizingProblem, Trial
 from twophase.solvers.nlp.builder import NlpBuilder, constant, pick, sum_at
 from twophase.solvers.nlp.problem import Nlp
+from twophase.supply.dispatch_merit import MARGIN
 
 OMITTED: Omissions = {
     Basis.CONSUMER: "the consumers are given",

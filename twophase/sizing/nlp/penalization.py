@@ -37,10 +37,10 @@ class Penalty:
 
     def __getstate__(self) -> dict[str, Any]:
         """The record travels in place of the function, which another process may not have."""
-        return {**vars(self), "function": partial(_replayed, self._curves)}
+        return {**vars(self), "function": partial(_replay_curve, self._curves)}
 
 
-def _replayed(curves: Mapping[float, Curve], x: Value, q: float) -> Value:
+def _replay_curve(curves: Mapping[float, Curve], x: Value, q: float) -> Value:
     return curves[q](x)
 
 

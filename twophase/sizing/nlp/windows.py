@@ -7,7 +7,7 @@ import numpy as np
 
 from twophase.model.arrays import Flags, Floats, Ints, ratio
 from twophase.physics.pipe import Value
-from twophase.sizing.nlp.curves import Curve, applied
+from twophase.sizing.nlp.curves import Curve, apply_curve
 from twophase.sizing.nlp.penalization import Curves
 from twophase.sizing.problem import AS_IT_IS, SizeTable, SizingProblem
 from twophase.sizing.rounding import continuous_diameters_m
@@ -46,7 +46,7 @@ class Windows:
         """Diameter, heat loss and cost as the physics and the objective see them."""
         shares = {id(curve): self._shares(position, curve) for curve in curves}
         return [
-            _stacked(self.of(table), shares[id(curve)])
+            _stack_steps(self.of(table), shares[id(curve)])
             for table, curve in zip(self.options, curves, strict=True)
         ]
 
@@ -69,14 +69,14 @@ class Windows:
     def _shares(self, position: Value, curve: Curve) -> list[Value]:
         """How much counts of each step from one size to the next."""
         if self.columns.shape[1] == 2:
-            return [applied(curve, position)]
+            return [apply_curve(curve, position)]
         middle = self.position(self.of(self.options.diameter_m)[:, 1])
         middle = casadi.DM(np.where(middle > 0, middle, 0.5))
         lower, upper = position / middle, (position - middle) / (1 - middle)
-        return [_smooth_min_1(applied(curve, lower)), _smooth_max_0(applied(curve, upper))]
+        return [_smooth_min_1(apply_curve(curve, lower)), _smooth_max_0(apply_curve(curve, upper))]
 
 
-def _stacked(values: Floats, shares: list[Value]) -> Value:
+def _stack_steps(values: Floats, shares: list[Value]) -> Value:
     """Equations (13), (14) and (16) for two sizes; (17) for three."""
     steps = zip(np.diff(values, axis=1).T, shares, strict=True)
     return sum((casadi.DM(step) * share for step, share in steps), casadi.DM(values[:, 0]))

@@ -78,7 +78,12 @@ class NlpBuilder:
     def minimising(self, objective: Value) -> Nlp:
         symbols, x_low, x_high = zip(*self._variables, strict=True)
         rows, row_low, row_high = zip(*self._rows, strict=True)
-        bounds = (np.concatenate(side) for side in (x_low, x_high, row_low, row_high))
         return Nlp(
-            casadi.vertcat(*symbols), objective, casadi.densify(casadi.vertcat(*rows)), *bounds
+            casadi.vertcat(*symbols),
+            objective,
+            casadi.densify(casadi.vertcat(*rows)),
+            np.concatenate(x_low),
+            np.concatenate(x_high),
+            np.concatenate(row_low),
+            np.concatenate(row_high),
         )

@@ -14,7 +14,7 @@ from twophase.solvers.outcome import Outcome
 
 
 def solve(nlp: Nlp, start: Iterate) -> NlpResult:
-    return ipopt.attempted(partial(_run, nlp, start), start)
+    return ipopt.attempted(partial(_run, nlp, start), start, nlp.deadline)
 
 
 def _run(nlp: Nlp, start: Iterate, options: dict[str, Any]) -> NlpResult:
@@ -22,7 +22,8 @@ def _run(nlp: Nlp, start: Iterate, options: dict[str, Any]) -> NlpResult:
     bounds = (nlp.x_low, nlp.x_high, nlp.row_low, nlp.row_high)
     problem = cyipopt.Problem(len(nlp.x_low), len(nlp.row_low), callbacks, *bounds)
     for name, value in options.items():
-        problem.add_option(name, value)
+        # IPOPT knows no wall time before its version 3.14.
+        problem.add_option(name.replace("max_wall_time", "max_cpu_time"), value)
     with interruptible():
         x, info = problem.solve(start.x, *_multipliers(start))
     point = Iterate(x, info["mult_x_U"] - info["mult_x_L"], info["mult_g"])

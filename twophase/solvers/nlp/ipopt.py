@@ -1,7 +1,9 @@
 """IPOPT as CasADi's wheel carries it, and the settings that every IPOPT gets."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
+from math import inf
 from typing import Any
 
 from twophase.solvers.nlp.bundled import solve_with
@@ -47,19 +49,29 @@ def options(**changes: Any) -> dict[str, Any]:
     return _COLD | changes
 
 
-def attempted(run: Callable[[dict[str, Any]], NlpResult], start: Iterate) -> NlpResult:
+def attempted(
+    run: Callable[[dict[str, Any]], NlpResult], start: Iterate, deadline: float
+) -> NlpResult:
     """A warm start that does not converge with the likelier barrier is tried with the other."""
+
+    def run_in_time(**changes: Any) -> NlpResult:
+        if deadline < inf:
+            changes["max_wall_time"] = max(deadline - time.monotonic(), 1e-9)
+        return run(options(**changes))
+
     if start.row_multipliers is None:
-        return run(options())
+        return run_in_time()
     likely, other = (
         (_LOW_BARRIER, _HIGH_BARRIER) if start.nearly_optimal else (_HIGH_BARRIER, _LOW_BARRIER)
     )
-    first = run(options(**_WARM, mu_init=likely))
-    if first.status.converged:
+    first = run_in_time(**_WARM, mu_init=likely)
+    if first.status.converged or first.status == Outcome.TIME_LIMIT:
         return first
-    second = run(options(**_WARM, mu_init=other))
+    second = run_in_time(**_WARM, mu_init=other)
     return replace(second, iterations=first.iterations + second.iterations)
 
 
 def solve(nlp: Nlp, start: Iterate) -> NlpResult:
-    return attempted(lambda o: solve_with("ipopt", {"ipopt": o}, _OUTCOMES, nlp, start), start)
+    return attempted(
+        lambda o: solve_with("ipopt", {"ipopt": o}, _OUTCOMES, nlp, start), start, nlp.deadline
+    )

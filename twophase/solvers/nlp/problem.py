@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import inf
 from typing import Any, TypeAlias
 
 from twophase.model.arrays import Floats
@@ -20,6 +21,7 @@ class Nlp:
     x_high: Floats
     row_low: Floats
     row_high: Floats
+    deadline: float = inf  # on the clock of `time.monotonic`; IPOPT keeps it
 
     def refuse_above(self, most_variables: int, solver: str) -> None:
         if len(self.x_low) > most_variables:

@@ -1,1 +1,0 @@
-"""Revisit every discrete choice at real prices. An estimate proposes; the simulator confirms."""
