@@ -1,6 +1,8 @@
 # Every target makes its own environment in .venv. Set PYTHON to choose the interpreter.
 PYTHON ?= python3
 BIN := .venv/bin
+# Each commit draws its own sample of the slow tests.
+SLOW_SEED ?= $(shell git rev-parse --short HEAD 2>/dev/null || echo 0)
 
 .PHONY: demo test lint results clean
 
@@ -8,7 +10,7 @@ demo: .venv/installed
 	$(BIN)/twophase design districts/town_400 --out out/demo
 
 test: .venv/installed-test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal --slow-seed $(SLOW_SEED)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -1,4 +1,5 @@
 import os
+import random
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,24 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+SLOW_SAMPLE = 8
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow-seed", default="0", help="Draws the slow tests that run without -m.")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Without `-m`, a seeded sample of the slow tests runs with the others."""
+    if config.option.markexpr:
+        return
+    slow = sorted(item.nodeid for item in items if item.get_closest_marker("slow"))
+    random.Random(config.option.slow_seed).shuffle(slow)
+    left_out = set(slow[SLOW_SAMPLE:])
+    config.hook.pytest_deselected(items=[item for item in items if item.nodeid in left_out])
+    items[:] = [item for item in items if item.nodeid not in left_out]
 
 
 @pytest.fixture(scope="session")

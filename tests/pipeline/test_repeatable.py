@@ -101,13 +101,16 @@ def test_compiled_and_interpreted_loops_agree(monkeypatch):
     assert decisions(designs[0])[1] == pytest.approx(decisions(designs[1])[1], rel=1e-9)
 
 
-def test_a_small_job_loads_neither_numba_nor_what_it_does_not_use(districts):
+@pytest.mark.parametrize(("method", "loaded"), [("round", ""), ("discrete", "numba")])
+def test_a_small_job_loads_only_what_it_uses(districts, method, loaded):
+    """The bound's loops are always compiled."""
     script = (
-        "import sys, twophase; twophase.design(twophase.read_district(sys.argv[1]));"
+        "import sys, twophase; twophase.design(twophase.read_district(sys.argv[1]), sys.argv[2]);"
         "print(*{'numba', 'pyomo', 'scipy.optimize', 'pyogrio', 'pyproj'} & set(sys.modules))"
     )
-    command = [sys.executable, "-c", script, districts / "village"]
-    assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == "\n"
+    command = [sys.executable, "-c", script, districts / "village", method]
+    ran = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert ran.stdout.strip() == loaded
 
 
 def test_the_nlp_on_the_mains_sizes_as_well_as_the_whole_one(monkeypatch):

@@ -274,7 +274,10 @@ def test_no_bound_without_a_solver_passes_the_optimum(seed, kind):
         pytest.skip("the plants are too small")
     prices = heat_prices(problem, 0.0)
     steiner = SteinerRelaxation(problem, prices)
-    bounds = [steiner.ascent().bound_eur, steiner.improve_ascent(steiner.ascent(), 5, seed).bound_eur]
+    bounds = [
+        steiner.ascent().bound_eur,
+        steiner.improve_ascent(steiner.ascent(), 5, seed).bound_eur,
+    ]
     if problem.period_count == 1:
         relaxation = LagrangianBound(ReducedProblem(prices.without_capacities(problem)))
         bounds += [relaxation.raise_bound(200, np.inf).bound_eur] if relaxation.size else []

@@ -106,10 +106,16 @@ def test_a_short_pipe_behind_a_dear_street_is_wider_only_without_the_taper(taper
     assert (fed_dn <= feeder_dn) == taper
 
 
-def test_district4_with_every_consumer_optional(data):
-    given = twophase.read_district(data / "district4")
-    tables = given.tables()
-    tables["consumers"]["status"] = "optional"
-    found = twophase.design(twophase.make_district(**tables, settings=given.settings.as_dict()))
-    assert found.feasible
-    assert -net_eur(found) >= 74_500
+def test_no_reserve_is_bought_that_a_street_can_replace():
+    found = twophase.design(twophase.read_district(CASES / "needless-reserve"), outages="all")
+    assert not found.plants.added_kw.any()
+    assert net_eur(found) == pytest.approx(-13_228, abs=1)
+
+
+@pytest.mark.slow
+def test_kotka_with_every_consumer_optional(data):
+    given = twophase.import_osm(
+        data / "osm" / "kotka.osm.pbf", plant=[(26.95, 60.53)], optional=True,
+        settings={"economics.heat_price_eur_kwh": 0.17},
+    )  # fmt: skip
+    assert -net_eur(twophase.design(given)) >= 1_925_000

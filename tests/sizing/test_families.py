@@ -4,11 +4,13 @@ import itertools
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import twophase
 from tests.plans import district
 from twophase.physics.sizes import catalogue_loss_w_mk
+from twophase.sizing.families import choose_families
 
 SIZES = {25: 0.0285, 32: 0.0372, 50: 0.0545}
 STEEL = [
@@ -121,3 +123,35 @@ def test_fittings_add_to_head_and_price_but_not_to_gradient_or_heat_loss():
     assert fitted["investment_eur"] == pytest.approx(1.15 * 500 * 498)
     for key in ("max_gradient_pa_m", "heat_loss_kw"):
         assert fitted[key] == pytest.approx(plain[key])
+
+
+def changes_back(pipes):
+    """The pipes whose family comes before that of their feeder."""
+    rank = pipes["family"].map({"steel": 0, "steel twin": 1, "plastic twin": 2})
+    return pipes[rank < pipes["from"].map(rank.set_axis(pipes["to"]))]
+
+
+def test_along_the_flow_the_family_never_changes_back():
+    book = Path(twophase.__file__).parent / "io" / "prices" / "de2026-families"
+    tables = twophase.generate(120, seed=0).tables()
+    tables["catalogue"] = pd.read_csv(book / "catalogue.csv")
+    ruled, free = (
+        twophase.design(twophase.make_district(**tables, settings={"pipes.taper": taper}))
+        for taper in (True, False)
+    )
+    assert len(changes_back(free.pipes)) > 0
+    assert changes_back(ruled.pipes).empty and ruled.pipes["family"].nunique() > 1
+    network_eur = [found.summary["annual_eur"]["network"] for found in (ruled, free)]
+    assert network_eur[0] == pytest.approx(network_eur[1], rel=0.01)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_choice_of_families_equals_enumeration(seed):
+    rng, rank = np.random.default_rng(seed), np.arange(3)
+    feeder = np.array([-1, *(rng.integers(pipe) for pipe in range(1, 6))])
+    cost = rng.uniform(1, 9, (6, 3))
+    chosen = choose_families(cost, cost > 0, rank, feeder, np.arange(6)[::-1])
+    allowed = (
+        c for c in map(np.array, itertools.product(rank, repeat=6)) if all(c[1:] >= c[feeder[1:]])
+    )
+    assert cost[chosen].sum() == pytest.approx(min(cost[range(6), c].sum() for c in allowed))

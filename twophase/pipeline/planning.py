@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 from twophase.compiled import in_background
 from twophase.model.cases import Outages
 from twophase.model.district import District
+from twophase.model.reason import Reason
 from twophase.search.bounds.lower_bound import LowerBound, can_be_bounded
 from twophase.search.budget import Budget
 from twophase.search.loop import improve_design
-from twophase.search.reasons import Reason, estimate_reasons, explain_left_out
+from twophase.search.reasons import estimate_reasons, explain_left_out
 from twophase.search.space import DesignSpace
-from twophase.search.start import RoutingOptions, RoutingRun, starting_route
+from twophase.search.start import RoutingOptions, RoutingRun, starting_routes
 from twophase.search.state import Search
 from twophase.sizing.methods import Method, SizingResult, by_discrete_choice, by_penalization
 from twophase.sizing.nlp.penalization import BUILT_IN, Penalization
@@ -38,23 +39,26 @@ def plan_by_search(
     district: District, options: RoutingOptions, solver: NlpSolver, budget: Budget
 ) -> Planned:
     """The method `discrete`."""
-    run = starting_route(district, options, budget, ROUTING_TIME_SHARE)
+    runs = starting_routes(district, options, budget, ROUTING_TIME_SHARE)
+    run = runs[0]
     space = _design_space(run, options.outages, not _routing_picks_consumers(run))
     # Global routing chooses the supply temperature, which the bound takes as given.
     if run.route.supply_c is not None or not can_be_bounded(space) or budget.out_of_time:
-        return _search_and_size(run, space, solver, budget)
+        return _search_and_size(runs, space, solver, budget)
     with in_background(LowerBound(space, run.baseline.final, budget).compute_eur) as bound:
-        planned = _search_and_size(run, space, solver, budget)
+        planned = _search_and_size(runs, space, solver, budget)
     return replace(planned, bound_eur=bound.result())
 
 
 def _search_and_size(
-    run: RoutingRun, space: DesignSpace, solver: NlpSolver, budget: Budget
+    runs: list[RoutingRun], space: DesignSpace, solver: NlpSolver, budget: Budget
 ) -> Planned:
+    run = runs[0]
     started, search = time.monotonic(), Search(space, budget, run.baseline.final)
-    for failed in run.tried[:-1] if budget.count(_FAILED_ROUTES) else []:
+    failed = run.tried[:-1] if budget.count(_FAILED_ROUTES) else []
+    for start in [*(other.baseline for other in runs[1:]), *failed]:
         if not budget.is_used():
-            search.consider(failed.final.decisions, failed.final)
+            search.consider(start.final.decisions, start.final)
     improve_design(search)
     if not search.best.holds:
         raise run.failure()
@@ -88,7 +92,7 @@ def size_as_routed(run: RoutingRun, method: Method, solver: NlpSolver, budget: B
 def _design_space(run: RoutingRun, outages: Outages, choose_consumers: bool) -> DesignSpace:
     district = run.baseline.problem.source
     free = district.consumers.optional & choose_consumers
-    return DesignSpace(district, run.task.existing, outages, free)
+    return DesignSpace(district, run.task.existing, run.task.failing, outages, free)
 
 
 def _routing_picks_consumers(run: RoutingRun) -> bool:

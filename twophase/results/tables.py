@@ -15,11 +15,11 @@ from twophase.model.arrays import Flags, Floats
 from twophase.model.columns import Table
 from twophase.model.design import Design
 from twophase.model.district import District, annual_kwh, rows_in
+from twophase.model.reason import Reason
 from twophase.model.units import BAR, KW
 from twophase.results.business_case import savings_eur_mwh
 from twophase.results.density import service_pipes
 from twophase.results.summary import state_figures, summary
-from twophase.search.reasons import Reason
 from twophase.simulation.capacity import load_share
 from twophase.simulation.costs import annual_costs, running_costs
 from twophase.simulation.result import Simulation

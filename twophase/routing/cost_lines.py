@@ -27,6 +27,7 @@ class PipeLines(NamedTuple):
 
     pipe_eur: Affine
     loss_kw: Affine
+    pumping_eur: Affine
 
 
 @dataclass(frozen=True)
@@ -71,4 +72,5 @@ def paper_lines(district: District, prices: Prices) -> PipeLines:
     return PipeLines(
         Affine(paid_m * lines.cost_intercept, paid_m * lines.cost_slope),
         Affine(length_m * lines.loss_intercept, length_m * lines.loss_slope),
+        Affine(0 * length_m, 0 * length_m),
     )

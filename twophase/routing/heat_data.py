@@ -5,6 +5,7 @@ import numpy as np
 from twophase.economics.investment import pipe_investment_eur
 from twophase.economics.objective import Prices
 from twophase.graph.components import reached
+from twophase.graph.paths import along_pipes
 from twophase.model.arrays import Floats, given_or, sum_by
 from twophase.model.cases import load_cases
 from twophase.model.district import annual_kwh, largest_size, matched, period_loads_w
@@ -13,7 +14,10 @@ from twophase.physics.simultaneity import coincident_share, part_load_share
 from twophase.physics.sizes import bore_m, loss_w_mk
 from twophase.physics.temperatures import DesignPoint
 from twophase.routing.buildings import buildings
+from twophase.routing.catalogue_lines import catalogue_lines
+from twophase.routing.cost_curve import CostCurve
 from twophase.routing.cost_lines import (
+    PipeLines,
     paper_lines,
 )
 from twophase.routing.problem import LEAST_LOAD_KW, HeatEdges, HeatFlowProblem, Sinks, Sources
@@ -46,7 +50,26 @@ class _HeatData:
         if self.loss_eur_kw < 0:  # no plant may gain by losing heat
             self.loss_eur_kw = float(more_eur[prices.heat_delivered.argmin()])
         self.capacity_kw = self._capacities_kw()
-        self.lines = paper_lines(task.district, prices)
+        self.lines, self.flow_eur = (
+            self._catalogue_costs()
+            if task.catalogue_prices
+            else (paper_lines(task.district, prices), 0.0)
+        )
+
+    def _catalogue_costs(self) -> tuple[PipeLines, Floats | float]:
+        """The pipes' lines; and by consumer, the cost of its flow that they do not see."""
+        district, point, task = self.district, self.point, self.task
+        curve, relaid_kg_s = CostCurve(point, self.prices), self.capacity_kw / self.kw_per_kg_s
+        lines = catalogue_lines(curve, self.kw_per_kg_s, relaid_kg_s * district.pipes.existing)
+        # A warm return takes more flow than its heat shows, all the way from the nearest plant.
+        eur_kw = (lines.pipe_eur.slope + lines.pumping_eur.slope) * ~district.pipes.sized
+        way_eur_kw = along_pipes(district, eur_kw).from_nearest(district.plants.node)[0]
+        more_kg_s = point.draw_kg_s - point.case.load_w / point.w_per_kg_s
+        way_eur = np.nan_to_num(way_eur_kw, posinf=0.0)[district.consumers.node] * self.kw_per_kg_s
+        today_pa = max(
+            (state.component_head_pa.max() for state in task.existing.states[:1]), default=0.0
+        )
+        return lines, way_eur * more_kg_s + curve.consumers_pumping_eur(today_pa)
 
     def problem(self) -> HeatFlowProblem:
         edges, standing_loss_kw = self._edges(), self._standing_loss_kw()
@@ -78,7 +101,9 @@ class _HeatData:
         peak_w, hours, plants = district.consumers.peak_w, district.periods.hours, district.plants
         peak_kw = np.maximum(share * peak_w / KW, LEAST_LOAD_KW)[None, :]
         if not len(hours):
-            return [0], peak_kw, np.array([self.point.case.pumping_hours])
+            own_hours = annual_kwh(district).sum() / peak_kw.sum()
+            full_hours = own_hours if self.task.catalogue_prices else self.point.case.pumping_hours
+            return [0], peak_kw, np.array([full_hours])
         loads_w = period_loads_w(district)
         loads_kw = np.array([part_load_share(share, w, peak_w) * w / KW for w in loads_w])
         limited = len(plants) > 1 and np.isfinite(plants.standing_w).any()
@@ -130,7 +155,7 @@ class _HeatData:
 
     def _edges(self) -> HeatEdges:
         """A pipe with a given size has that size's cost and loss in place of the straight lines."""
-        pipes, (own, loss) = self.district.pipes, self.lines
+        pipes, (own, loss, pumping) = self.district.pipes, self.lines
         unsized, new = ~pipes.sized, ~pipes.existing
         fixed = self._fixed_eur() * ~pipes.required
         slope = unsized * own.slope
@@ -138,8 +163,8 @@ class _HeatData:
         loss_kw = np.where(unsized, loss.at_zero, self._given_loss_kw() * new)
         laid = HeatEdges(
             pipe=np.arange(len(pipes)), start=pipes.start, end=pipes.end, free=pipes.existing,
-            fixed_eur=fixed + self.loss_eur_kw * loss_kw,
-            slope_eur=slope + self.loss_eur_kw * loss_share,
+            fixed_eur=fixed + self.loss_eur_kw * loss_kw + new * pumping.at_zero,
+            slope_eur=slope + self.loss_eur_kw * loss_share + new * pumping.slope,
             loss_share=loss_share, loss_kw=loss_kw, capacity_kw=self.capacity_kw,
             pipe_fixed_eur=fixed, pipe_slope_eur=slope,
         )  # fmt: skip
@@ -176,7 +201,7 @@ class _HeatData:
     def _sinks(self) -> Sinks:
         district, consumers = self.district, self.district.consumers
         unpaid_kwh = annual_kwh(district) - self.hours @ self.load_kw
-        cost_eur = self.prices.consumer + self.prices.certain_revenue
+        cost_eur = self.prices.consumer + self.prices.certain_revenue + self.flow_eur
         in_reach = reached(district, plants=district.plants.most_w > 0)[consumers.node]
         return Sinks(
             node=consumers.node,

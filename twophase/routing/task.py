@@ -54,6 +54,7 @@ class RoutingTask:
     bounded: bool = False  # the search ends after a fixed amount of work, whatever its gap
     deadline: float = inf  # on the clock of `time.monotonic`
     earlier: tuple[RoutingReport, ...] = ()  # of the rounds before the present corrections
+    catalogue_prices: bool = False  # each pipe has its own lines, in place of the paper's one pair
 
     @classmethod
     def of(cls, district: District, failing: tuple[str, ...] = (), **options: Any) -> Self:

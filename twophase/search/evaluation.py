@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from twophase.model.arrays import Ints
+from twophase.model.cases import largest_plants
 from twophase.model.decisions import Decisions
 from twophase.search.budget import Budget
 from twophase.search.estimate import Estimator
@@ -21,12 +22,13 @@ from twophase.supply.load_cases import simulate_existing, unplanned_outages
 class Evaluator:
     def __init__(self, space: DesignSpace, budget: Budget) -> None:
         self.space, self.budget, self.estimate = space, budget, Estimator(space)
-        self._existing: dict[tuple[str, ...], ExistingNetwork] = {}
+        self.first_outages = largest_plants(space.district, space.outages)
+        self._existing: dict[tuple[str, ...], ExistingNetwork] = {space.failing: space.existing}
 
     def evaluate(self, decisions: Decisions, near: Trial) -> Trial:
         """`near` is a similar design, whose sizes are a start where flows are hard to guess."""
-        same = decisions.same_network(near.decisions)
-        failing = near.problem.failing if same else self.space.failing
+        # Decisions with a plan of capacity come from `near`, and so do its outages.
+        failing = self.first_outages if decisions.added_w is None else near.problem.failing
         with self.budget.timing_an_evaluation():
             while True:
                 start = self._first_trial(self._sizing_problem(decisions, failing), near)

@@ -41,12 +41,10 @@ def replan_capacity(trial: Trial) -> Iterator[Decisions]:
     plants, bought_w = problem.district.plants, simulation.added_w
     if len(plants) < 2 or not plants.addable_w.any():
         return
-    plans_w = [problem.added_w]
-    for plan_w in (
-        np.maximum(plans_w[0], bought_w),  # what one load case had to buy, all may use
-        plan_for_simulated_loads_w(simulation, problem.prices),
-        0 * bought_w,  # then a plant grows only as far as it must
-    ):
+    plans_w, screened_w = [problem.added_w], plan_for_simulated_loads_w(simulation, problem.prices)
+    # What one load case had to buy, all may use.
+    others_w = [np.maximum(problem.added_w, bought_w), screened_w]
+    for plan_w in others_w:
         differences_w = abs(plan_w - np.array(plans_w)).max(axis=1)
         if differences_w.min() > _SAME_PLAN * simulation.plant_heat_w.sum():
             plans_w.append(plan_w)

@@ -11,6 +11,7 @@ from twophase.search.moves.consumers import (
     shed_consumers,
 )
 from twophase.search.moves.neighbours import search_neighbours
+from twophase.search.moves.plants import link_spare_plants
 from twophase.search.state import Search
 from twophase.sizing.problem import Trial
 
@@ -19,6 +20,7 @@ MOVES: list[Callable[[Search], Iterator[Decisions]]] = [
     choose_on_spanning_tree,
     anneal_nearby,
     choose_on_shortest_ways,
+    link_spare_plants,
     search_neighbours,
 ]
 _ROUNDS, _MOST_ROUNDS = 3_000, 4  # work, and the most that even a tiny district gets
@@ -42,18 +44,17 @@ def improve_design(search: Search) -> None:
 
 def _run_round(search: Search) -> bool:
     """Make each move once. Returns whether that gained enough to be worth another round."""
-    before, budget = search.best, search.budget
+    before = search.best
     if before.holds:
         log.info(f"Searching: cost less revenue is {before.net_eur:,.0f} € a year")
     for move in MOVES:
-        # However large the district, the first proposal is simulated.
-        if budget.out_of_time or (budget.is_used() and len(search.tried) > 1):
+        if search.is_over:
             return False
         for decisions in move(search):
-            if not decisions.same_network(search.best.decisions):
+            if not search.repeats_best(decisions):
                 for fewer in shed_consumers(search, search.consider(decisions)):
                     search.consider(fewer)
-            if budget.is_used():
+            if search.is_over:
                 break
     return _has_gained(before, search.best, _WORTH_A_ROUND)
 

@@ -3,16 +3,18 @@
 import numpy as np
 
 from twophase.economics.investment import pipe_investment_eur
-from twophase.model.arrays import Flags, Floats, scattered
+from twophase.model.arrays import Flags, Floats, ratio, scattered
 from twophase.model.district import annual_kwh
 from twophase.physics.sizes import loss_w_mk
 from twophase.physics.temperatures import DesignPoint
+from twophase.routing.cost_curve import CostCurve
 from twophase.search.space import DesignSpace
-from twophase.sizing.cost_curve import CostCurve
 from twophase.sizing.problem import AS_IT_IS, Trial
 
 # A further consumer pays for its own friction, and for about this share of the head.
 _HEAD_SHARE = 0.5
+# Pipes of a given size have no friction in their cost. Their pumping grows as the flow cubed.
+_HEAD_SHARE_IF_SIZED = 3.0
 
 
 class MarginalCosts:
@@ -44,8 +46,12 @@ class MarginalCosts:
 
     def _consumer_eur(self) -> Floats:
         """Its connection, heat and pumping, less its sales."""
-        head_pa = float(self.design.simulation.peak.component_head_pa.max(initial=0.0))
-        pumping_eur = self.curve.consumers_pumping_eur(_HEAD_SHARE * head_pa)
+        peak = self.design.simulation.peak
+        friction = abs(peak.flow_kg_s) * peak.gradient_pa_m * peak.network.length_m
+        sized_share = float(ratio(friction @ ~self.design.problem.open, friction.sum()))
+        share = _HEAD_SHARE + (_HEAD_SHARE_IF_SIZED - _HEAD_SHARE) * sized_share
+        head_pa = share * float(peak.component_head_pa.max(initial=0.0))
+        pumping_eur = self.curve.consumers_pumping_eur(head_pa)
         heat_eur = self.heat_eur_kwh * annual_kwh(self.space.district)
         return self.space.prices.consumer + heat_eur + pumping_eur
 

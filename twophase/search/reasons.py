@@ -1,12 +1,11 @@
 """Why each consumer is left out: what connecting it would gain a year, or the limit in the way."""
 
-from typing import Literal, NamedTuple
-
 import numpy as np
 
 from twophase.graph.components import reached
 from twophase.model.district import District
 from twophase.model.errors import quoted
+from twophase.model.reason import Reason
 from twophase.search.addition import Additions, estimate_additions
 from twophase.search.extension import ExtensionTree
 from twophase.search.moves.neighbours import additions
@@ -18,21 +17,7 @@ from twophase.sizing.problem import Trial
 # Up to this many pipes, reasons are simulated for this share of the search's budget. Beyond it,
 # only consumers that seem to pay are.
 _SMALL, _BUDGET_SHARE = 1_000, 0.04
-
-
-class Reason(NamedTuple):
-    gain_eur: float = np.nan  # negative for a loss
-    limit: str = ""  # the kind of limit that forbids it
-    words: str = ""
-    basis: Literal["estimate", "simulation", "input"] = "estimate"
-
-    @property
-    def text(self) -> str:
-        if self.limit:
-            return self.words
-        verb = "gain" if self.gain_eur > 0 else "lose"
-        about = "about " if self.basis == "estimate" else ""
-        return f"connecting it would {verb} {about}{abs(self.gain_eur):,.0f} € a year{self.words}"
+_MOST_TO_SIMULATE = 40_000  # pipes times load cases, beyond which even one takes too long
 
 
 def simulated_reason(design: Trial, with_it: Trial) -> Reason:
@@ -82,6 +67,8 @@ def estimate_reasons(space: DesignSpace, design: Trial) -> dict[int, Reason]:
 
 def explain_left_out(search: Search) -> dict[int, Reason]:
     """Simulated, the nearest to paying first. One that turns out to pay is connected."""
+    if search.budget.pipe_count * len(search.space.cases) > _MOST_TO_SIMULATE:
+        return estimate_reasons(search.space, search.best)
     search.budget.start_anew()
     while True:
         design, reasons = search.best, estimate_reasons(search.space, search.best)

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from twophase.economics.objective import Prices
 from twophase.graph.forest import spanning_forest
 from twophase.model.cases import load_cases
 from twophase.model.checks import needs_hotter_water
 from twophase.model.district import District
+from twophase.model.reason import Reason
 from twophase.routing.buildings import buildings
-from twophase.search.reasons import Reason
 from twophase.simulation.limits import UNSUPPLIED
 
 
@@ -59,3 +60,11 @@ def nothing_to_decide(district: District) -> bool:
     pipes = district.pipes
     open_choices = (~pipes.existing, pipes.replaceable, ~district.consumers.existing)
     return not np.concatenate([*open_choices, district.plants.addable_w > 0]).any()
+
+
+def peak_decides_route(district: District, failing: tuple[str, ...]) -> bool:
+    """Not so with outages, or where periods shift load to a cheap plant of limited capacity."""
+    plants = district.plants
+    differing = np.ptp(Prices.of(district).heat_delivered) > 0
+    shifting = len(district.periods) and differing and np.isfinite(plants.standing_w).any()
+    return not (failing or shifting)

@@ -1,6 +1,5 @@
 """All that may be decided in a district, and the edits that keep some decisions a network."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,14 +9,14 @@ from twophase.graph.components import connected_components
 from twophase.graph.forest import Forest, dead_ends
 from twophase.graph.paths import along_pipes
 from twophase.model.arrays import Flags, Floats, Ints, sum_by
-from twophase.model.cases import Outages, largest_plants, load_cases
+from twophase.model.cases import Outages, load_cases
 from twophase.model.decisions import Decisions
 from twophase.model.district import District
 from twophase.physics.temperatures import DesignPoint
 from twophase.routing.buildings import buildings
+from twophase.routing.cost_curve import CostCurve
 from twophase.routing.required import required_nodes
 from twophase.simulation.violations import ExistingNetwork
-from twophase.sizing.cost_curve import CostCurve
 from twophase.supply.plant_mix import PlantMix
 
 _SERVICE_WEIGHT = 1e3  # times a street's, so that no way leads through a building
@@ -25,11 +24,19 @@ _SERVICE_WEIGHT = 1e3  # times a street's, so that no way leads through a buildi
 
 class DesignSpace:
     def __init__(
-        self, district: District, existing: ExistingNetwork, outages: Outages, free: Flags
+        self,
+        district: District,
+        existing: ExistingNetwork,
+        failing: tuple[str, ...],
+        outages: Outages,
+        free: Flags,
     ) -> None:
-        """`free` are the consumers that may be connected or left out."""
-        self.district, self.existing, self.outages, self.free = district, existing, outages, free
-        self.failing = largest_plants(district, outages)
+        """`failing` are the plants whose outage routing has planned for, to meet `outages`.
+
+        `free` are the consumers that may be connected or left out.
+        """
+        self.district, self.existing, self.free = district, existing, free
+        self.failing, self.outages = failing, outages
         self.prices, self.cases = Prices.of(district), load_cases(district, self.failing)
         self.curve = CostCurve(DesignPoint.at_peak(district), self.prices)
         self.plant_mix = PlantMix(self.prices, self.cases, existing)
@@ -71,7 +78,7 @@ class DesignSpace:
             if ways is None or np.any((ways.parent[users] < 0) & ~np.isin(users, sources)):
                 return None
             pipes = pipes | self.pipes_to(ways, users)
-        return self.prune(replace(decisions, pipes=pipes))
+        return self.prune(Decisions(pipes, decisions.consumers, decisions.plants))
 
     def prune(self, decisions: Decisions) -> Decisions:
         """Remove the new pipes and the sites that serve nobody."""

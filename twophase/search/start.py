@@ -19,7 +19,7 @@ from twophase.routing.steps import share_of_time
 from twophase.routing.task import GAP, Formulation, RoutingTask
 from twophase.search.budget import Budget
 from twophase.search.checks import capacity_problems
-from twophase.search.scope import for_global_routing, in_scope
+from twophase.search.scope import for_global_routing, in_scope, peak_decides_route
 from twophase.sizing.methods import SizingResult, by_rounding
 from twophase.sizing.problem import SizingProblem
 from twophase.solvers.outcome import Outcome
@@ -28,9 +28,10 @@ from twophase.supply.load_cases import unplanned_outages
 
 # Where a route may fail in simulation, a round leaves this much of the time for the next.
 _RESERVED_SHARE, _MOST_RESERVED_S = 0.3, 25.0
-# Beyond this many pipes, a route that is only the search's start need not be proved closely. The
-# search knows no outages when it swaps streets, so there routing must do more.
-_SMALL, _ENOUGH_GAP, _ENOUGH_WITH_OUTAGES = 300, 0.2, 0.03
+# Beyond this many pipes, a route that is only the search's start need not be proved closely. It
+# must be better where annealing cannot follow, but the search still chooses many consumers anew.
+_SMALL, _MANY_OPTIONAL = 300, 100
+_ENOUGH_BEFORE_ANNEALING, _ENOUGH_WITH_MANY, _ENOUGH_GAP = 0.2, 0.03, 0.002
 
 
 @dataclass(frozen=True)
@@ -102,17 +103,26 @@ def verified_route(
     return run
 
 
-def starting_route(
+def starting_routes(
     district: District, options: RoutingOptions, budget: Budget, time_share: float
-) -> RoutingRun:
-    """A route for the search to start from, which may find a design even if this does not hold."""
+) -> list[RoutingRun]:
+    """For the search, which may find a design even if none of them holds. The main one is first."""
     formulation, task = routing_task(district, options, budget.timed)
     task = replace(task, district=in_id_order(task.district))
-    own_lines = district.settings.routing.fixes_a_line
-    if options.gap is None and len(district.pipes) > _SMALL and not own_lines:
-        task = replace(task, enough_gap=_ENOUGH_WITH_OUTAGES if task.failing else _ENOUGH_GAP)
-        task = replace(task, bounded=task.bounded or not (task.failing or formulation.nonlinear))
-    return _first_that_holds(formulation, task, options.outages, budget, time_share)
+    as_asked = formulation.nonlinear or district.settings.routing.fixes_a_line
+    annealed, small = peak_decides_route(task.district, task.failing), len(district.pipes) <= _SMALL
+    if options.gap is None and not (as_asked or small):
+        many = district.consumers.optional.sum() > _MANY_OPTIONAL
+        task = replace(task, enough_gap=_ENOUGH_WITH_MANY if many else _ENOUGH_GAP)
+        if annealed:
+            task = replace(task, enough_gap=_ENOUGH_BEFORE_ANNEALING, bounded=True)
+    runs = []
+    if not (as_asked or annealed):
+        priced = replace(task, catalogue_prices=True)
+        runs.append(_run_rounds(formulation, priced, options.outages, budget, time_share))
+    if not runs or not runs[0].holds or (small and not budget.out_of_time):
+        runs.append(_first_that_holds(formulation, task, options.outages, budget, time_share))
+    return sorted(runs, key=lambda run: not run.holds)
 
 
 def round_up_route(task: RoutingTask, route: Route) -> SizingResult:

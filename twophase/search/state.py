@@ -10,6 +10,7 @@ from twophase.search.space import DesignSpace
 from twophase.sizing.problem import Trial
 from twophase.supply.load_cases import unplanned_outages
 
+_LEAST_PROPOSALS = 2  # that are simulated, however large the district
 _POLISH_GAIN = 0.03  # of the annual total: single steps of size gain no more
 
 
@@ -24,6 +25,16 @@ class Search:
             if self._is_valid(sized):
                 self.best = sized  # even if the taper makes it dearer than rounding up
         self.start = self.best
+
+    @property
+    def is_over(self) -> bool:
+        enough = self.budget.is_used() and len(self.tried) > _LEAST_PROPOSALS
+        return enough or self.budget.out_of_time
+
+    def repeats_best(self, decisions: Decisions) -> bool:
+        """The same network counts as new if it may get by with fewer outages to plan for."""
+        fewest = self.best.problem.failing == self.evaluator.first_outages
+        return fewest and decisions.same_network(self.best.decisions)
 
     def consider(self, decisions: Decisions, near: Trial | None = None) -> Trial:
         """Evaluate some decisions and their follow-ups. The result may become the best design."""

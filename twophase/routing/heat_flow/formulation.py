@@ -11,6 +11,7 @@ from twophase.routing.problem import HeatFlowProblem
 from twophase.simulation.limits import MAX_PRESSURE, MAX_TEMPERATURE, MIN_PRESSURE, Limit, Omissions
 from twophase.solvers.milp import Milp
 
+# At catalogue prices, the data holds an estimate of pumping.
 _UNSEEN: list[Basis | Limit] = [Basis.ELECTRICITY, MAX_PRESSURE, MIN_PRESSURE]
 OMITTED: Omissions = dict.fromkeys(_UNSEEN, "the model has no pressures") | {
     MAX_TEMPERATURE: "no route changes the supply temperature"

@@ -19,6 +19,7 @@ from twophase.routing.steps import pace_schedule
 from twophase.routing.swaps import CostSteps, FlowGraph, SwapSearch
 from twophase.search.marginal import MarginalCosts
 from twophase.search.moves.switching import Consumers, switch_consumers
+from twophase.search.scope import peak_decides_route
 from twophase.search.state import Search
 
 _INSIDE = 1 - 2e-3  # of a capacity, because the flows will move a little
@@ -52,7 +53,7 @@ def anneal_nearby(search: Search) -> Iterator[Decisions]:
 def _anneal_side_by_side(search: Search, schedules: Sequence[Schedule]) -> Iterator[Decisions]:
     space, best = search.space, search.best
     nothing_to_swap = best.decisions.pipes.all() and not space.free.any()
-    if not best.holds or nothing_to_swap or space.failing:
+    if not best.holds or nothing_to_swap or not peak_decides_route(space.district, space.failing):
         return
     annealings = [partial(_anneal, search, each, next(search.seeds)) for each in schedules]
     yield from (found for found in side_by_side(annealings) if found is not None)
