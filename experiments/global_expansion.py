@@ -27,7 +27,7 @@ def changed(table, ids, column, value):
 
 def solved(district, gap):
     started = time.process_time()
-    design = twophase.design(district, routing="global", gap=gap, time_limit=600)
+    design = twophase.design(district, routing="global", gap=gap)
     routing = design.summary["routing"]
     return {
         "connected": " ".join(name for name in CANDIDATES if name in set(design.consumers.id)),

@@ -29,7 +29,7 @@ def scenario(outages, reward_eur_kwh):
     city = twophase.generate(3187, layout="city", candidates=610)
     city = city.with_settings({**PAPER, "expansion.reward_eur_kwh": reward_eur_kwh})
     started, cpu = time.monotonic(), time.process_time()
-    design = twophase.design(city, routing="hydraulic", outages=outages, gap=0.025, time_limit=1200)
+    design = twophase.design(city, routing="hydraulic", outages=outages, gap=0.025)
     routing = design.summary["routing"]
     added = design.consumers[design.consumers.id.isin(city.consumers.id[city.consumers.optional])]
     return {

@@ -112,7 +112,7 @@ def test_tolls_bound_the_cheapest_tree_at_every_effort(seed, work):
     start, end = np.arange(-1, count - 1) % count, np.arange(count)
     problem = FlowProblem(
         count, np.r_[start, end], np.r_[end, start], np.tile(np.arange(count), 2), cost, levels,
-        np.arange(count - 1), load[:-1], np.full(count - 1, np.inf),
+        np.arange(len(levels)),        np.arange(count - 1), load[:-1], np.full(count - 1, np.inf),
     )  # fmt: skip
     before = np.r_[0.0, load[:-1].cumsum()]
     flows = abs(before[:, None] - before)  # by the edge that is left out, and by edge

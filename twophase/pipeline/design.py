@@ -3,7 +3,7 @@
 from twophase.model.cases import Outages
 from twophase.model.design import Design
 from twophase.model.district import District
-from twophase.pipeline.planning import ROUTING_TIME_SHARE, plan_by_search, size_as_routed
+from twophase.pipeline.planning import plan_by_search, routing_time_share, size_as_routed
 from twophase.pipeline.verification import build_result
 from twophase.search.budget import Budget
 from twophase.search.start import RoutingOptions, verified_route
@@ -38,7 +38,6 @@ def design(
     if method == "discrete":
         planned = plan_by_search(district, options, solver, budget)
     else:
-        time_share = 1.0 if method == "round" else ROUTING_TIME_SHARE
-        run = verified_route(district, options, budget, time_share)
+        run = verified_route(district, options, budget, routing_time_share(options, method))
         planned = size_as_routed(run, method, solver, budget)
     return build_result(planned, district, budget)

@@ -19,7 +19,6 @@ from twophase.sizing.methods import Method, SizingResult, by_discrete_choice, by
 from twophase.sizing.nlp.penalization import BUILT_IN, Penalization
 from twophase.solvers.nlp.problem import NlpSolver
 
-ROUTING_TIME_SHARE = 0.5  # where the search or a penalization follows
 _FAILED_ROUTES = 300  # work: routes that failed in simulation, as further starts
 
 
@@ -35,15 +34,27 @@ class Planned:
     bound_eur: float | None = None
 
 
+def routing_time_share(options: RoutingOptions, method: Method) -> float:
+    """Of a time limit. Routing gets most of it where the user has asked for its proof."""
+    if method == "round":
+        return 1.0
+    return 0.8 if options.gap is not None or options.routing == "global" else 0.5
+
+
 def plan_by_search(
-    district: District, options: RoutingOptions, solver: NlpSolver, budget: Budget
+    district: District,
+    options: RoutingOptions,
+    solver: NlpSolver,
+    budget: Budget,
+    with_bound: bool = True,
 ) -> Planned:
     """The method `discrete`."""
-    runs = starting_routes(district, options, budget, ROUTING_TIME_SHARE)
+    runs = starting_routes(district, options, budget, routing_time_share(options, "discrete"))
     run = runs[0]
     space = _design_space(run, options.outages, not _routing_picks_consumers(run))
     # Global routing chooses the supply temperature, which the bound takes as given.
-    if run.route.supply_c is not None or not can_be_bounded(space) or budget.out_of_time:
+    provable = run.route.supply_c is None and can_be_bounded(space)
+    if not (with_bound and provable) or budget.out_of_time:
         return _search_and_size(runs, space, solver, budget)
     with in_background(LowerBound(space, run.baseline.final, budget).compute_eur) as bound:
         planned = _search_and_size(runs, space, solver, budget)

@@ -24,7 +24,7 @@ _FINAL_EVALUATIONS = 3  # the last sizing and checks take about as long as so ma
 _OVERHEAD_PIPES, _DISPATCH_ROUNDS = 300, 4
 _SIMULATED_PIPES = 600_000
 # Tolls that the bound may move: a few seconds' worth; and under a time limit, for each second.
-_BOUND_WORK, _BOUND_WORK_S = 4e8, 5e7
+_BOUND_WORK, _BOUND_WORK_S = 3.3e8, 5e7
 
 
 class Budget:

@@ -44,6 +44,8 @@ def replan_capacity(trial: Trial) -> Iterator[Decisions]:
     plans_w, screened_w = [problem.added_w], plan_for_simulated_loads_w(simulation, problem.prices)
     # What one load case had to buy, all may use.
     others_w = [np.maximum(problem.added_w, bought_w), screened_w]
+    if not trial.holds:
+        others_w.append(0 * bought_w)  # then the plants that stand give all that they can
     for plan_w in others_w:
         differences_w = abs(plan_w - np.array(plans_w)).max(axis=1)
         if differences_w.min() > _SAME_PLAN * simulation.plant_heat_w.sum():

@@ -65,7 +65,9 @@ def _restore_run(district: District, record: Record) -> RoutingRun:
 def sizing_run(district: District, route: Record, method: Method, solver: str) -> Record:
     routing, budget = _routing_and_budget(district, route["options"])
     if method == "discrete":  # it routes for itself, just as `design` does
-        planned = plan_by_search(district, routing, nlp_solver_named(solver), budget)
+        planned = plan_by_search(
+            district, routing, nlp_solver_named(solver), budget, with_bound=False
+        )
         continuous = False
     else:
         planned = size_as_routed(

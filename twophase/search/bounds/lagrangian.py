@@ -13,9 +13,9 @@ from twophase.search.bounds.tolls import Market, Tolls, adjust_tolls, bound_at_t
 _LANES = 32
 _NEAR_SINKS = 256  # a block's lanes have their own tolls up to the distance of so many sinks
 # The work of a step for each arc, in units of the work for one toll: by itself, and for each block.
-_ARC_WORK, _BLOCK_WORK = 250, 10
-_LEAST_STEPS, _MOST_STEPS, _STEPS_A_CALL = 100, 300, 10
-_FIRST_LENGTHS, _FURTHER_LENGTHS = (1.5, 0.02), (0.4, 0.01)  # of the first and the last step
+_ARC_WORK, _BLOCK_WORK = 150, 10
+_LEAST_STEPS, _MOST_STEPS, _STEPS_A_CALL = 100, 220, 10
+_FIRST_LENGTHS, _FURTHER_LENGTHS = (1.4, 0.02), (0.4, 0.01)  # of the first and the last step
 _WORTH_OVERRUNNING = 2.0  # the work, since shared tolls give a far weaker bound
 _FIRST_TOLL = 0.015  # of what a commodity would pay for the arc alone
 
@@ -29,6 +29,7 @@ class FlowProblem(NamedTuple):
     edge: Ints
     cost_eur: Floats  # by edge and level
     levels_kg_s: Floats
+    main_levels: Ints  # these suffice for the steps. The bound itself counts all
     sink_node: Ints
     sink_kg_s: Floats
     sink_prize_eur: Floats  # infinite for a required load
@@ -60,8 +61,12 @@ class TollBound:
         """Each call goes on from the last one, with twice its steps."""
         lengths = np.geomspace(*self.lengths, self.steps)
         calls = np.array_split(lengths, self.steps // _STEPS_A_CALL) if self.steps else []
+        market, main = self.market, self.problem.main_levels
+        coarse = market._replace(
+            cost_eur=market.cost_eur.take(main, axis=1), levels_kg_s=market.levels_kg_s[main]
+        )
         for some in pace_schedule(calls, "Raising the bound", deadline):
-            adjust_tolls(self.market, self.tolls, some)
+            adjust_tolls(coarse, self.tolls, some)
         self.steps, self.lengths = 2 * self.steps, _FURTHER_LENGTHS
         return float(self.raised_eur.sum()) + max(bound_at_tolls(self.market, self.tolls), 0.0)
 

@@ -13,8 +13,9 @@ from twophase.search.bounds.heat_losses import LossBound
 from twophase.search.space import DesignSpace
 from twophase.sizing.problem import SizingProblem
 
-# From one level to the next. Friction counts at the lower end, so it needs fine levels.
-_FINE_RATIO, _COARSE_RATIO = 1.03, 1.12
+# From one main level to the next. Friction counts at a level's lower end, so each is split into
+# finer ones, as far as the table for all pipes stays small.
+_MAIN_RATIO, _MOST_PARTS, _MOST_ENTRIES = 1.1, 8, 1_600_000
 _MOST_CAPACITIES = 80  # that get a level of their own
 _TOLERANCE = 1 + 1e-7  # of a capacity: the simulator allows a rounding error
 
@@ -43,7 +44,7 @@ class PipeCosts:
         self.idle_eur = np.minimum(self.built_eur.min(axis=1), np.where(must, np.inf, 0.0))
         conductance_w_k = sizes.options.loss_w_mk * district.pipes.length_m[:, None]
         self.built_eur += losses.carrying_eur_w_k * conductance_w_k
-        self.levels_kg_s = self._levels_kg_s(more_levels_kg_s)
+        self.levels_kg_s, self.main_levels = self._choose_levels(more_levels_kg_s)
         self.design_kg_s = self._least_design_flows_kg_s()
         example, kind = distinct_rows([sizes.options.diameter_m.ravel(), sizes.roughness_m.ravel()])
         self.kind = kind.reshape(self.built_eur.shape)
@@ -81,17 +82,19 @@ class PipeCosts:
         eur = self.space.prices.pipe_investment * options.cost_eur_m * length_m
         return np.where(sizes.possible, eur - losses.credit_eur_w_k * short_w_k, np.inf)
 
-    def _levels_kg_s(self, more_kg_s: Floats) -> Floats:
+    def _choose_levels(self, more_kg_s: Floats) -> tuple[Floats, Ints]:
+        """All levels; and the places of the main ones, which are coarse but for the capacities."""
         whole_kg_s = max(float(self.draw_kg_s.sum()), 1e-6) * _TOLERANCE
-        capacities, counts = np.unique(
-            self.capacity_kg_s[np.isfinite(self.built_eur)], return_counts=True
-        )
+        offered_kg_s = self.capacity_kg_s[np.isfinite(self.built_eur)]
+        capacities, counts = np.unique(offered_kg_s, return_counts=True)
         common = capacities[np.argsort(-counts, stable=True)[:_MOST_CAPACITIES]]
         least_kg_s = min(common.min(initial=np.inf) / 4, whole_kg_s)
-        level_ratio = _FINE_RATIO if self.space.cases[0].pumping_hours else _COARSE_RATIO
-        steps = int(np.log(whole_kg_s / least_kg_s) / np.log(level_ratio)) + 2
-        levels = np.unique(np.r_[np.geomspace(least_kg_s, whole_kg_s, steps), common, more_kg_s])
-        return np.asarray(np.r_[levels[levels < whole_kg_s], whole_kg_s])
+        steps = int(np.log(whole_kg_s / least_kg_s) / np.log(_MAIN_RATIO)) + 1
+        parts = int(np.clip(_MOST_ENTRIES / (steps * len(self.bridge)), 1, _MOST_PARTS))
+        fine = np.geomspace(least_kg_s, whole_kg_s, steps * parts + 1)
+        main = np.minimum(np.r_[fine[::parts], common, more_kg_s], whole_kg_s)
+        levels = np.union1d(np.minimum(fine, whole_kg_s), main)
+        return levels, np.flatnonzero(np.isin(levels, main))
 
     def _least_design_flows_kg_s(self) -> Floats:
         """By level, after simultaneity. That is lowest if the smallest consumers make the flow."""

@@ -75,6 +75,7 @@ def _flow_problem(
         ],
         cost_eur=np.vstack([joining @ by_pipe, np.where(over, np.inf, 0.0)]),
         levels_kg_s=levels_kg_s,
+        main_levels=pipes.main_levels,
         sink_node=np.r_[loaded, core.consumer_node[paying]],
         sink_kg_s=np.r_[required_kg_s[loaded], pipes.draw_kg_s[paying]],
         sink_prize_eur=np.r_[np.full(len(loaded), np.inf), gain_eur[paying]],

@@ -25,6 +25,7 @@ from twophase.search.state import Search
 _INSIDE = 1 - 2e-3  # of a capacity, because the flows will move a little
 _LAST_TEMPERATURE = 0.02
 _LEAST_SWEEPS = 10
+_MANY_LOOPS = 250  # fewer need fewer sweeps
 
 
 class Schedule(NamedTuple):
@@ -62,7 +63,9 @@ def _anneal_side_by_side(search: Search, schedules: Sequence[Schedule]) -> Itera
 def _anneal(search: Search, schedule: Schedule, seed: int) -> Decisions | None:
     space, best, district, budget = search.space, search.best, search.space.district, search.budget
     plants = district.plants.most_w > 0
-    sweeps = budget.count(_SWEEPS, _LEAST_SWEEPS, min(schedule.most_sweeps, budget.pipe_count))
+    loops = len(district.pipes) - space.node_count + 1
+    most = min(schedule.most_sweeps * np.clip(loops / _MANY_LOOPS, 1 / 3, 1), budget.pipe_count)
+    sweeps = budget.count(_SWEEPS, _LEAST_SWEEPS, most)
     costs = MarginalCosts(space, best, plants, schedule.pumping_weight)
     peak = best.simulation.peak
     flow_kg_s = np.r_[
