@@ -1,6 +1,6 @@
 """This code beside an earlier commit: the whole `twophase design` process, with default options.
 
-    python experiments/speed.py [--against COMMIT] [--reuse] [CASE ...]
+    python experiments/speed.py [--against COMMIT] [--repeats N] [--reuse] [CASE ...]
 
 The commit is checked out from this repository's history. `--reuse` keeps its earlier rows.
 Without cases, it runs them all, and then peers.py.
@@ -18,11 +18,11 @@ from pathlib import Path
 
 import pandas as pd
 import peers
-from speed_cases import CASES, DATA, NEEDING_DATA, PACE, write
+from speed_cases import CASES, DATA, NEEDING_DATA, PACE, generated, write
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "results" / "speed.csv"
-RELEASE, THIS = "1d23427", "this"
+RELEASE, THIS = "b71a92d", "this"
 
 
 def timed(code, folder, flags):
@@ -42,9 +42,11 @@ def timed(code, folder, flags):
         return row | {"status": f"exit {os.waitstatus_to_exitcode(status)}"}
     summary = json.loads((out / "summary.json").read_text())
     routing, annual = summary["routing"], summary["annual_eur"]
+    real_gap = summary.get("optimality", {}).get("gap")
     row |= {
         "status": routing["status"],
         "gap_percent": routing["gap"] and round(100 * routing["gap"], 3),
+        "bound_gap_percent": real_gap and round(100 * real_gap, 2),
         "feasible": summary["feasible"],
         "consumers": summary["consumers_connected"],
         "network_eur": round(annual["network"]),
@@ -73,6 +75,7 @@ def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("cases", nargs="*")
     parser.add_argument("--against", default=RELEASE)
+    parser.add_argument("--repeats", type=int, default=1, help="The quickest run counts.")
     parser.add_argument("--reuse", action="store_true")
     options = parser.parse_args()
     earlier = pd.read_csv(RESULTS).to_dict("records") if RESULTS.exists() else []
@@ -84,21 +87,25 @@ def main():
         }
         for code in codes.values():
             compileall.compile_dir(code / "twophase", quiet=1)  # as an install would
+        write(Path(scratch, "first"), *generated(1500, optional=True, layout="grid"))
+        for code in codes.values():
+            timed(code, Path(scratch, "first"), ())  # fills the cache of compiled loops
         for name in options.cases or CASES:
             if name in NEEDING_DATA and not (DATA / "district4").is_dir():
                 print(f"{name}: skipped, because TWOPHASE_DATA is not set")
                 continue
             make, flags = CASES[name]
             write(Path(scratch, name), *make())
-            for label, code in codes.items():
-                if label == THIS or not options.reuse or (name, label) not in rows:
-                    rows[name, label] = {
-                        "case": name,
-                        "code": label,
-                        **timed(code, Path(scratch, name), flags),
-                    }
-                    print(rows[name, label], flush=True)
-                    pd.DataFrame(rows.values()).convert_dtypes().to_csv(RESULTS, index=False)
+            labels = [k for k in codes if k == THIS or not options.reuse or (name, k) not in rows]
+            # In turn, so that both meet the same changes of the machine's speed.
+            runs = [
+                {"case": name, "code": label, **timed(codes[label], Path(scratch, name), flags)}
+                for label in labels * options.repeats
+            ]
+            for run in sorted(runs, key=lambda run: -run["seconds"]):
+                rows[name, run["code"]] = run
+            print(*(rows[name, label] for label in codes), sep="\n", flush=True)
+            pd.DataFrame(rows.values()).convert_dtypes().to_csv(RESULTS, index=False)
     if not options.cases and (DATA / "district4").is_dir():
         peers.main()
 

@@ -16,6 +16,8 @@ from twophase.io.gis.roads import KEEPABLE
 DATA = Path(os.environ.get("TWOPHASE_DATA", ""))
 PACE = ("track1_036", "track1_049", "track1_112", "track2_036", "track2_087", "track2_174")
 MEAN_STREET_M, PACE_EUR_M = 40.0, 500.0
+KOTKA, HELSINKI = [(26.95, 60.53)], [(24.9525, 60.1765), (24.9365, 60.1655)]
+HOT, DEAR = {"supply_c": 115, "return_c": 43}, {"economics.heat_price_eur_kwh": 0.17}
 FIVE_PERIODS = {
     "id": list("abcde"),
     "hours": [100, 900, 2000, 2500, 3260],
@@ -63,6 +65,13 @@ def osm_town(name, plants, temperatures):
     return town.tables(), {"temperatures": temperatures}
 
 
+def imported(name, plants, **options):
+    """As `twophase import osm` makes it: the price book de2026, and six periods."""
+    town = twophase.import_osm(DATA / "osm" / f"{name}.osm.pbf", plant=plants, **options)
+    settings = town.settings.model_dump(exclude_defaults=True)
+    return town.tables(), {name: keys for name, keys in settings.items() if keys}
+
+
 def steiner(name):
     """The first terminal is the plant. A route costs its length, and nothing else."""
     lines = [line.split() for line in (DATA / "pace" / f"{name}.gr").read_text().splitlines()]
@@ -84,9 +93,11 @@ def steiner(name):
     return tables, {"routing": lines}
 
 
-def generated(consumers, periods=None, **options):
+def generated(consumers, periods=None, optional=False, **options):
     district = twophase.generate(consumers, **options)
     tables = district.tables() | ({"periods": periods} if periods else {})
+    if optional:
+        tables["consumers"]["status"] = "optional"
     settings = district.settings.model_dump(exclude_defaults=True)
     return tables, {name: keys for name, keys in settings.items() if keys}
 
@@ -96,20 +107,21 @@ CASES = {
     "district4": (district4, ()),
     "district4_round": (district4, ("--method", "round")),
     "district4_optional": (partial(district4, "optional"), ()),
-    "kotka": (partial(osm_town, "kotka", [(26.95, 60.53)], {}), ()),
-    "helsinki": (
-        partial(
-            osm_town,
-            "helsinki",
-            [(24.9525, 60.1765), (24.9365, 60.1655)],
-            {"supply_c": 115, "return_c": 43},
-        ),
+    "kotka": (partial(osm_town, "kotka", KOTKA, {}), ()),
+    "helsinki": (partial(osm_town, "helsinki", HELSINKI, HOT), ()),
+    "kotka_imported": (partial(imported, "kotka", KOTKA), ()),
+    "kotka_optional": (partial(imported, "kotka", KOTKA, optional=True, settings=DEAR), ()),
+    "helsinki_imported": (
+        partial(imported, "helsinki", HELSINKI, settings={"temperatures": HOT}),
         (),
     ),
+    "time_limit": (partial(generated, 4000, optional=True), ("--time-limit", "15")),
     **{name: (partial(steiner, name), ("--method", "round")) for name in PACE},
     "grid": (partial(generated, 10_000, layout="grid"), ()),
     "periods": (partial(generated, 10_000, FIVE_PERIODS, layout="grid", plants=3), ()),
     "city": (partial(generated, 3187, layout="city", candidates=610), ("--outages", "5")),
     "metropolis": (partial(generated, 100_000, plants=8), ()),
 }
-NEEDING_DATA = ("district4", "district4_round", "district4_optional", "kotka", "helsinki", *PACE)
+NEEDING_DATA = [
+    name for name in CASES if name.startswith(("district4", "kotka", "helsinki", *PACE))
+]

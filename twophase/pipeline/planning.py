@@ -1,7 +1,7 @@
 """From a district to all its decisions and sizes: by the search, or by the papers' two phases."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from twophase.compiled import in_background
@@ -17,6 +17,7 @@ from twophase.search.start import RoutingOptions, RoutingRun, starting_routes
 from twophase.search.state import Search
 from twophase.sizing.methods import Method, SizingResult, by_discrete_choice, by_penalization
 from twophase.sizing.nlp.penalization import BUILT_IN, Penalization
+from twophase.sizing.problem import Trial
 from twophase.solvers.nlp.problem import NlpSolver
 
 _FAILED_ROUTES = 300  # work: routes that failed in simulation, as further starts
@@ -50,27 +51,37 @@ def plan_by_search(
 ) -> Planned:
     """The method `discrete`."""
     runs = starting_routes(district, options, budget, routing_time_share(options, "discrete"))
-    run = runs[0]
-    space = _design_space(run, options.outages, not _routing_picks_consumers(run))
+    started, search = time.monotonic(), _start_search(runs, options.outages, budget)
     # Global routing chooses the supply temperature, which the bound takes as given.
-    provable = run.route.supply_c is None and can_be_bounded(space)
+    provable = runs[0].route.supply_c is None and can_be_bounded(search.space)
+    progress = improve_design(search)
+    # The bound is tightest for a design like the best, and routing may choose poor consumers.
+    known = next(progress) if search.space.free.any() else search.best
     if not (with_bound and provable) or budget.out_of_time:
-        return _search_and_size(runs, space, solver, budget)
-    with in_background(LowerBound(space, run.baseline.final, budget).compute_eur) as bound:
-        planned = _search_and_size(runs, space, solver, budget)
+        return _finish_search(runs[0], search, progress, solver, started)
+    with in_background(LowerBound(search.space, known, budget).compute_eur) as bound:
+        planned = _finish_search(runs[0], search, progress, solver, started)
     return replace(planned, bound_eur=bound.result())
 
 
-def _search_and_size(
-    runs: list[RoutingRun], space: DesignSpace, solver: NlpSolver, budget: Budget
-) -> Planned:
-    run = runs[0]
-    started, search = time.monotonic(), Search(space, budget, run.baseline.final)
+def _start_search(runs: list[RoutingRun], outages: Outages, budget: Budget) -> Search:
+    run, *others = runs
+    space = _design_space(run, outages, not _routing_picks_consumers(run))
+    search = Search(space, budget, run.baseline.final)
     failed = run.tried[:-1] if budget.count(_FAILED_ROUTES) else []
-    for start in [*(other.baseline for other in runs[1:]), *failed]:
+    for start in [*(other.baseline for other in others), *failed]:
         if not budget.is_used():
             search.consider(start.final.decisions, start.final)
-    improve_design(search)
+    return search
+
+
+def _finish_search(
+    run: RoutingRun, search: Search, progress: Iterator[Trial], solver: NlpSolver, started: float
+) -> Planned:
+    """Make the remaining moves, explain who is left out, and size the best design once more."""
+    budget = search.budget
+    for _ in progress:
+        pass
     if not search.best.holds:
         raise run.failure()
     reasons, searched = explain_left_out(search), time.monotonic()

@@ -23,8 +23,9 @@ _FINAL_EVALUATIONS = 3  # the last sizing and checks take about as long as so ma
 # about this many steady states.
 _OVERHEAD_PIPES, _DISPATCH_ROUNDS = 300, 4
 _SIMULATED_PIPES = 600_000
-# Tolls that the bound may move: a few seconds' worth; and under a time limit, for each second.
-_BOUND_WORK, _BOUND_WORK_S = 3.3e8, 5e7
+# Tolls that the bound's first run may move: a few seconds' worth, or so many for each second of a
+# time limit.
+_BOUND_WORK, _BOUND_WORK_S, _MOST_BOUND_S = 3.3e8, 5e7, 200.0
 
 
 class Budget:
@@ -45,8 +46,8 @@ class Budget:
 
     @property
     def bound_work(self) -> float:
-        granted_s = self.deadline - self.started if self.timed else 0.0
-        return min(max(_BOUND_WORK, _BOUND_WORK_S * granted_s), 25 * _BOUND_WORK)
+        granted_s = min(self.deadline - self.started, _MOST_BOUND_S) if self.timed else 0.0
+        return max(_BOUND_WORK, _BOUND_WORK_S * granted_s)
 
     def deadline_for(self, share: float) -> float:
         """For a phase that gets this share of the time that is left."""

@@ -42,16 +42,16 @@ def bound_heat_losses(
         for case, rent in zip(space.cases, rent_eur_w, strict=True)
     ]
     priced = {case: eur for case, eur in zip(space.cases, by_case, strict=True) if eur > 0}
-    drawing = np.all([case.load_w > 0 for case in priced], axis=0) & np.ones(len(connected), bool)
-    weight = space.district.consumers.peak_w * drawing * np.where(connected, 1.0, 1e-3)
+    drawing = np.all([case.load_w > 0 for case in priced], axis=0)
+    likely = np.where(connected, 1.0, 1e-3)
+    weight = space.district.consumers.peak_w * drawing * likely
     own_w_k, claimed_w_k = _conductance_shares(
         core, _conductances_w_k(space, core, known), weight, connected
     )
-    consumer_eur, credit_eur_w_k = np.zeros(len(connected)), 0.0
-    carrying_eur_w_k = 0.0
+    consumer_eur, credit_eur_w_k, carrying_eur_w_k = np.zeros(len(connected)), 0.0, 0.0
     for case, eur_w in priced.items():
         tries = ((w, _least_loss_w(space, case, own_w_k, w)) for w in _WEIGHTS)
-        balance_weight, loss_w = max(tries, key=lambda tried: tried[1] @ connected)
+        balance_weight, loss_w = max(tries, key=lambda tried: tried[1] @ likely)
         eur_w_k = eur_w * (1 - balance_weight)
         # At the peak, the pipes that carry the heat are known to be warmer than the return.
         known_k = case.return_c.min() - case.ambient_c if case.kind == "peak" else 0.0

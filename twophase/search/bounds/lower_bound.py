@@ -10,8 +10,13 @@ _WORTH_MORE_STEPS = 1e-4  # of the network's cost
 
 
 def can_be_bounded(space: DesignSpace) -> bool:
-    """The argument knows no outages, and needs all water to be warmer than the ground."""
-    if space.failing or not len(space.district.consumers):
+    """The argument knows no outages, and needs all water to be warmer than the ground.
+
+    Where a booster drives water round a loop, simultaneity can count a consumer more than once.
+    """
+    district = space.district
+    circling = district.pipes.booster_pa.any() and district.settings.demand.simultaneity != "none"
+    if space.failing or circling or not len(district.consumers):
         return False
     return all(min(c.return_c.min(), c.supply_c.min()) > c.ambient_c for c in space.cases)
 

@@ -91,6 +91,5 @@ class PlantBound:
         lp.objective = (yearly * self.standing_kw).sum() + gain.sum() - served.sum()
         values = MilpSession(lp).relaxation(inf).values
         # Without an optimum of the LP, no rent at all gives a bound too.
-        return np.maximum(rent.at(np.zeros(len(lp)) if values is None else values), 0.0).reshape(
-            cases, plants
-        )
+        rents = np.zeros(cases * plants) if values is None else rent.at(values)
+        return np.maximum(rents, 0.0).reshape(cases, plants)

@@ -37,8 +37,8 @@ class Schedule(NamedTuple):
     most_sweeps: int
 
 
-_HOT = (Schedule(1.0, 8.0, 2.0, 300), Schedule(2.5, 8.0, 3.0, 300))
-_COOL = (Schedule(1.5, 4.0, 0.0, 150), Schedule(4.0, 1.5, 0.3, 150))
+_HOT = (Schedule(1.0, 8.0, 1.0, 300), Schedule(2.5, 8.0, 3.0, 300))
+_COOL = (Schedule(1.5, 2.0, 0.3, 150), Schedule(4.0, 1.5, 0.3, 150))
 _SWEEPS = 1.3e6  # work
 
 
